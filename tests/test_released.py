@@ -1,0 +1,92 @@
+"""What has been released keeps working. Add to these tests and to tests/formats; never edit what is there."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import scbinfer as scb
+from scbinfer.cli import app
+
+FIRST = Path(__file__).parent / "formats/1"
+INTERFACE = json.loads((FIRST / "interface.json").read_text())
+SMALL = {"draws": 20, "chains": 2}
+FITS = {
+    "lattice": lambda: scb.fit("intestine", **SMALL),
+    "gaussian": lambda: scb.fit("intestine", method="gaussian", **SMALL),
+    "fixation": lambda: scb.fit("intestine", method="fixation", **SMALL),
+    "animals": lambda: scb.fit(
+        "intestine", scb.synthetic_data("intestine", 2, clones=120, animals=3, spread=0.3), **SMALL
+    ),
+    "abc_mean": lambda: scb.fit("mammary", **SMALL),
+    "abc_positions": lambda: scb.fit("mammary", scb.synthetic_data("mammary", 3, clones=6), **SMALL),
+    "abc_survival": lambda: scb.fit("kidney", method="abc", **SMALL),
+}
+
+
+def keys(record, path=""):
+    """Every path through some JSON."""
+    if isinstance(record, list):
+        return {key for item in record for key in keys(item, path)}
+    if isinstance(record, dict):
+        return {path} | {key for name, own in record.items() for key in keys(own, f"{path}/{name}")}
+    return {path}
+
+
+def variables(fit):
+    return {
+        (group, name, own.dims) for group in fit.idata for name, own in fit.idata[group].data_vars.items()
+    }
+
+
+@pytest.mark.parametrize("name", INTERFACE["functions"])
+def test_functions_keep_their_arguments(name):
+    now = inspect.signature(getattr(scb, name)).parameters
+    for position, (argument, kind, default) in enumerate(INTERFACE["functions"][name]):
+        assert now[argument].kind.name == kind
+        assert default is None or repr(now[argument].default) == default
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
+    added = set(now) - {argument for argument, *_ in INTERFACE["functions"][name]}
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_commands_keep_their_flags(command):
+    now = {flag for option in get_command(app).commands[command].params for flag in option.opts}
+    assert set(INTERFACE["flags"][command]) <= now
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_new_fit_has_every_released_key_and_variable(name):
+    fit, released = FITS[name](), scb.load(FIRST / f"{name}.nc")
+    assert keys(released.to_dict()) <= keys(fit.to_dict())
+    assert variables(released) <= variables(fit)
+    for key in ("format", "name", "organ", "method", "synthetic", "command"):
+        assert fit.to_dict()[key] == released.to_dict()[key]
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_saved_fit_opens_whole_reports_and_saves_again(name, tmp_path):
+    fit = scb.load(FIRST / f"{name}.nc")
+    assert fit.to_dict() == json.loads((FIRST / f"{name}.json").read_text())
+    scb.write_report(fit, tmp_path)
+    again = scb.load(tmp_path)
+    assert again.to_dict() == fit.to_dict()
+    assert again.idata.identical(fit.idata)
+    assert (tmp_path / "predictive.png").is_file()
+
+
+def test_studies_keep_their_keys():
+    now = {
+        "calibrate": scb.calibrate("kidney", replicates=2).to_dict(),
+        "design": scb.design("intestine", 2, clones=[50], times=[3], rows=[[0, 1]], replicates=2).to_dict(),
+        "contrasts": scb.compare([FIRST / "lattice.nc", FIRST / "gaussian.nc"]).to_dict()["contrasts"],
+    }
+    assert keys(json.loads((FIRST / "studies.json").read_text())) <= keys(now)
+
+
+@pytest.mark.parametrize("path", sorted(FIRST.glob("organs/*.toml")), ids=lambda path: path.stem)
+def test_organ_files_open(path):
+    assert len(scb.synthetic_data(path, 2, clones=8)) >= 8
