@@ -22,9 +22,9 @@ import pandas as pd
 import scipy.spatial  # noqa: F401 (read imports it on first use)
 
 from scbinfer.errors import InputError
-from scbinfer.observations import read
-from scbinfer.observations.distances import clone_sums, summaries, weighted
-from scbinfer.observations.histories import intervals, marginal_counts
+from scbinfer.reading import read
+from scbinfer.reading.distances import clone_sums, summaries, weighted
+from scbinfer.reading.histories import intervals, marginal_counts
 
 
 def write_histories(path: Path, clones: int) -> None:

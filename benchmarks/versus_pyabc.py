@@ -22,7 +22,7 @@ from scbinfer.inference.abc.distance import EPSILON, learn
 from scbinfer.inference.analysis import prepare
 from scbinfer.inference.likelihood import likelihood_of
 from scbinfer.inference.quadrature import Marginal
-from scbinfer.observations.distances import clone_sums, summaries, weighted
+from scbinfer.reading.distances import clone_sums, summaries, weighted
 from scbinfer.simulation.dispersion import clone_cells
 
 CLONES = 100

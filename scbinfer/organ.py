@@ -22,12 +22,12 @@ from pydantic import (
 )
 
 from scbinfer.errors import InputError, check_choice, check_positive, suggest
-from scbinfer.observations import Reading
-from scbinfer.observations.delimited import to_utf8
-from scbinfer.observations.distances import Weighting
-from scbinfer.observations.reader import check_reading
-from scbinfer.observations.times import canonical
 from scbinfer.priors import Prior, typical
+from scbinfer.reading import Reading
+from scbinfer.reading.delimited import to_utf8
+from scbinfer.reading.distances import Weighting
+from scbinfer.reading.reader import check_reading
+from scbinfer.reading.times import canonical
 from scbinfer.simulation.lattice import Lattice, Loss
 from scbinfer.theory.shapes import NEEDS_RADIUS, Shape
 

@@ -8,9 +8,9 @@ import jinja2
 
 from scbinfer.errors import InputError
 from scbinfer.files import staged, write_csv
-from scbinfer.observations import Observations
 from scbinfer.organ import load_organ, locate
 from scbinfer.priors import Prior, typical
+from scbinfer.reading import Observations
 from scbinfer.studies.synthetic import as_counts, synthetic_data
 
 _DISPERSED_CLONES = 30

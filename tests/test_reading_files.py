@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from scbinfer.errors import InputError
-from scbinfer.observations import Reading, read
+from scbinfer.reading import Reading, read
 
 TABLE = [["row", "time", "survived", "total"], [0, 1.5, 4, 5], [1, 1.5, 2, 6]]
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
@@ -156,7 +156,7 @@ def test_the_size_limit_holds_for_a_file_and_for_a_folder(tmp_path):
 def test_reading_a_csv_loads_nothing_heavy(tmp_path):
     (tmp_path / "a.csv").write_text("row,time,fraction\n0,1,0.5\n")
     code = (
-        "import sys; from scbinfer.observations import read; read(sys.argv[1], max_row=3, time_unit=None);"
+        "import sys; from scbinfer.reading import read; read(sys.argv[1], max_row=3, time_unit=None);"
         "print(*{'pymc', 'numba', 'scipy', 'python_calamine', 'charset_normalizer'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.csv"]).strip() == b""

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from scbinfer.errors import InputError
-from scbinfer.observations import Reading, read
-from scbinfer.observations.distances import nearest_mate
+from scbinfer.reading import Reading, read
+from scbinfer.reading.distances import nearest_mate
 
 POINTS = [(10, 20), (20, 20), (50, 60)]  # 10, 10 and 50 from their nearest mates
 

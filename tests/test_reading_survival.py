@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from scbinfer.errors import InputError
-from scbinfer.observations import Reading, read
+from scbinfer.reading import Reading, read
 
 CLEAN = "row,time,survived,total\n0,1,44,49\n1,1,30,40\n0,2.5,40,49\n1,2.5,20,40\n"
 COUNTS = pd.DataFrame(

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import scbinfer as scb
+from scbinfer.cli.ending import guarded, print_json
 from scbinfer.cli.options import (
     KD,
     Animals,
@@ -21,10 +22,8 @@ from scbinfer.cli.options import (
     Replicates,
     Scheduler,
     Seed,
-    guarded,
-    print_json,
-    reads_data,
 )
+from scbinfer.cli.reading import reads_data
 from scbinfer.errors import InputError
 from scbinfer.files import check_writable, safe_name, staged, write_csv
 

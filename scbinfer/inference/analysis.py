@@ -11,10 +11,10 @@ import pandas as pd
 
 from scbinfer.errors import InputError, check_choice
 from scbinfer.inference.cohorts import at_latest_time, cohorts_of
-from scbinfer.observations import Observations, Reading, read
-from scbinfer.observations.distances import Weighting
 from scbinfer.organ import MODELS, Organ, load_organ, locate
 from scbinfer.priors import Prior, typical
+from scbinfer.reading import Observations, Reading, read
+from scbinfer.reading.distances import Weighting
 
 METHODS = ("auto", "lattice", "gaussian", "fixation", "abc")
 LONG_TIME_LAWS = ("gaussian", "fixation")

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
-from scbinfer.observations import Observations
-from scbinfer.observations.histories import intervals, marginal_counts
+from scbinfer.reading import Observations
+from scbinfer.reading.histories import intervals, marginal_counts
 
 MAX_COHORTS = 3000
 

@@ -13,8 +13,8 @@ import xarray as xr
 from scbinfer.errors import InputError
 from scbinfer.files import staged
 from scbinfer.inference.analysis import Analysis
-from scbinfer.observations import Observations
 from scbinfer.organ import Organ
+from scbinfer.reading import Observations
 
 FORMAT = 1
 _TABLES = ("data", "long_term")  # fields of an Analysis, each saved as a group

@@ -3,7 +3,7 @@
 from typing import Any
 
 from scbinfer.inference.analysis import LONG_TIME_LAWS, Analysis
-from scbinfer.observations.sheet import plural
+from scbinfer.reading.sheet import plural
 from scbinfer.simulation.lattice import Lattice
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 from scbinfer.errors import InputError, check_positive, check_whole
 from scbinfer.inference.analysis import Analysis, Source, prepare_study
 from scbinfer.inference.likelihood import Likelihood, likelihood_of
-from scbinfer.observations import Observations
 from scbinfer.organ import Organ, load_organ, locate
 from scbinfer.priors import draw
+from scbinfer.reading import Observations
 from scbinfer.studies.protocol import Protocol, protocol_of
 from scbinfer.studies.replicates import run_replicates
 from scbinfer.studies.synthetic import as_counts, blank, perform

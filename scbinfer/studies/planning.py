@@ -16,8 +16,8 @@ from scbinfer.errors import InputError, check_number, check_positive, check_whol
 from scbinfer.inference.analysis import Analysis, Source, prepare_study
 from scbinfer.inference.likelihood import Likelihood, likelihood_of
 from scbinfer.inference.quadrature import Marginal
-from scbinfer.observations import Observations
 from scbinfer.priors import Prior
+from scbinfer.reading import Observations
 from scbinfer.studies.protocol import Protocol, protocol_of, span_of
 from scbinfer.studies.replicates import run_replicates
 from scbinfer.studies.synthetic import blank, fates, histories_of, perform, true_k_d

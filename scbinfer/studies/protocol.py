@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scbinfer.errors import InputError, check_whole
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.cohorts import cohorts_of
-from scbinfer.observations.limits import LIMITS
+from scbinfer.reading.limits import LIMITS
 
 _UNCOUNTED = 100  # clones to simulate, in each row, where the data do not say how many there were
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from scbinfer.errors import InputError, check_number, check_positive, check_whole
 from scbinfer.inference.analysis import Source, prepare_study
-from scbinfer.observations import Observations
-from scbinfer.observations.distances import nearest_mate
 from scbinfer.organ import Organ
 from scbinfer.priors import typical
 from scbinfer.progress import announce
+from scbinfer.reading import Observations
+from scbinfer.reading.distances import nearest_mate
 from scbinfer.studies.protocol import Protocol, protocol_of
 
 

@@ -9,7 +9,7 @@ from scbinfer.errors import InputError
 from scbinfer.inference import outcomes
 from scbinfer.inference.abc import bank
 from scbinfer.inference.analysis import Analysis
-from scbinfer.observations.distances import THRESHOLDS, clone_sums, summaries, weighted
+from scbinfer.reading.distances import THRESHOLDS, clone_sums, summaries, weighted
 from scbinfer.simulation.dispersion import clone_cells
 from scbinfer.simulation.specimens import sample_clones
 

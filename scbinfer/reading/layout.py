@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.observations.headers import Header, choose_columns
-from scbinfer.observations.limits import LIMITS, check_limit
-from scbinfer.observations.sheet import Log, Origin, Sheet, at_lines, quote, some
-from scbinfer.observations.units import fold
+from scbinfer.reading.headers import Header, choose_columns
+from scbinfer.reading.limits import LIMITS, check_limit
+from scbinfer.reading.sheet import Log, Origin, Sheet, at_lines, quote, some
+from scbinfer.reading.units import fold
 
 type Lines = Iterable[tuple[int, Sequence[object]]]
 

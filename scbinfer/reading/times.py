@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.observations.cells import numbers
-from scbinfer.observations.records import Reading
-from scbinfer.observations.sheet import Log, Sheet, quote, some
-from scbinfer.observations.units import SECONDS, UNITS, fold, unit_in
+from scbinfer.reading.cells import numbers
+from scbinfer.reading.records import Reading
+from scbinfer.reading.sheet import Log, Sheet, quote, some
+from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in
 
 
 def canonical(unit: str | None) -> str | None:

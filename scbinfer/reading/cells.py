@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scbinfer.observations.headers import text_of
-from scbinfer.observations.layout import MEASURED
-from scbinfer.observations.sheet import Log, Sheet, quote
-from scbinfer.observations.units import UNITS, fold
+from scbinfer.reading.headers import text_of
+from scbinfer.reading.layout import MEASURED
+from scbinfer.reading.sheet import Log, Sheet, quote
+from scbinfer.reading.units import UNITS, fold
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "?", "."}
 _YES = "1 1.0 1,0 yes y true t retained survived alive present + wahr vrai"

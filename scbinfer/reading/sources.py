@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from scbinfer.errors import InputError, suggest
-from scbinfer.observations import cell_counter, delimited, workbooks
-from scbinfer.observations.headers import SEARCHED, Header, find_header, no_table
-from scbinfer.observations.layout import Lines, arrange
-from scbinfer.observations.limits import check_limit
-from scbinfer.observations.records import Reading
-from scbinfer.observations.sheet import Log, Origin, Sheet, quote, some
+from scbinfer.reading import cell_counter, delimited, workbooks
+from scbinfer.reading.headers import SEARCHED, Header, find_header, no_table
+from scbinfer.reading.layout import Lines, arrange
+from scbinfer.reading.limits import check_limit
+from scbinfer.reading.records import Reading
+from scbinfer.reading.sheet import Log, Origin, Sheet, quote, some
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".ods")
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.observations.cells import blank, each, flags, identities, labels, numbers, quantity
-from scbinfer.observations.records import Kind, Reading
-from scbinfer.observations.sheet import Log, Sheet, at_lines, plural, quote
-from scbinfer.observations.times import elapsed
-from scbinfer.observations.units import unit_in
+from scbinfer.reading.cells import blank, each, flags, identities, labels, numbers, quantity
+from scbinfer.reading.records import Kind, Reading
+from scbinfer.reading.sheet import Log, Sheet, at_lines, plural, quote
+from scbinfer.reading.times import elapsed
+from scbinfer.reading.units import unit_in
 
 _OUT_OF = r"\s*(?:/|\bout of\b|\bof\b)\s*"
 

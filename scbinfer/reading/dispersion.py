@@ -6,11 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.observations.cells import identities, labels, numbers
-from scbinfer.observations.distances import nearest_mate
-from scbinfer.observations.records import Kind
-from scbinfer.observations.sheet import Log, Sheet, plural, quote, some
-from scbinfer.observations.units import LENGTHS, unit_in
+from scbinfer.reading.cells import identities, labels, numbers
+from scbinfer.reading.distances import nearest_mate
+from scbinfer.reading.records import Kind
+from scbinfer.reading.sheet import Log, Sheet, plural, quote, some
+from scbinfer.reading.units import LENGTHS, unit_in
 
 # The model's median is between 1 and about 4 cell diameters; real nuclei may sit a little closer.
 PLAUSIBLE = (0.5, 6)

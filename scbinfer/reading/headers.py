@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
 from scbinfer.errors import suggest
-from scbinfer.observations.sheet import Log, quote, some
-from scbinfer.observations.units import SECONDS, UNITS, fold, unit_in, words
+from scbinfer.reading.sheet import Log, quote, some
+from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in, words
 
 SEARCHED = 100  # lines in which a header is looked for
 

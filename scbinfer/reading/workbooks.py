@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from scbinfer.errors import InputError
-from scbinfer.observations.limits import check_limit
+from scbinfer.reading.limits import check_limit
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

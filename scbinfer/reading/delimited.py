@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from scbinfer.errors import InputError
-from scbinfer.observations.headers import SEARCHED, Header, find_header
-from scbinfer.observations.limits import check_limit
+from scbinfer.reading.headers import SEARCHED, Header, find_header
+from scbinfer.reading.limits import check_limit
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with

@@ -7,15 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice, check_number, check_positive
-from scbinfer.observations.cells import flags, settle_decimal
-from scbinfer.observations.dispersion import cell_table, dispersion_table
-from scbinfer.observations.headers import NAMES
-from scbinfer.observations.records import Observations, Reading
-from scbinfer.observations.sheet import Log, Sheet, quote
-from scbinfer.observations.sources import load
-from scbinfer.observations.survival import survival_table
-from scbinfer.observations.times import canonical
-from scbinfer.observations.units import SECONDS
+from scbinfer.reading.cells import flags, settle_decimal
+from scbinfer.reading.dispersion import cell_table, dispersion_table
+from scbinfer.reading.headers import NAMES
+from scbinfer.reading.records import Observations, Reading
+from scbinfer.reading.sheet import Log, Sheet, quote
+from scbinfer.reading.sources import load
+from scbinfer.reading.survival import survival_table
+from scbinfer.reading.times import canonical
+from scbinfer.reading.units import SECONDS
 
 _ORDER = ("clone", "row", "time", "survived", "total", "fraction", "x", "y", "distance", "animal", "group")
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each

@@ -1,0 +1,38 @@
+"""The options that say how to read a file."""
+
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from scbinfer.cli.options import Command, with_options
+from scbinfer.errors import InputError
+
+_READING: dict[str, tuple[Any, str]] = {
+    "column": (list[str], "Which header is which, as NAME=HEADER. May be repeated."),
+    "sheet": (str, "The sheet of a workbook."),
+    "row_origin": (float, "The file's number for the base row."),
+    "time_origin": (float, "The file's time when the starting rows were recorded."),
+    "time_unit": (str, "The unit of the file's times, such as hour."),
+    "cell_diameter": (float, "A cell's diameter in the file's unit of length."),
+    "decimal": (str, "The decimal mark: . or ,"),
+    "encoding": (str, "The file's encoding, such as cp1252."),
+}
+
+
+def reads_data(command: Command) -> Command:
+    """Give a command the options for reading a file. They arrive as its keyword arguments."""
+
+    @wraps(command)
+    def wrapped(*, column: list[str] | None, **options: Any) -> None:
+        pairs = [text.partition("=") for text in column or ()]
+        if not all(name and header for name, _, header in pairs):
+            raise InputError("Write --column as NAME=HEADER, such as --column row=Tier.")
+        command(columns={name.strip(): header for name, _, header in pairs}, **options)
+
+    panel = "Reading the data"
+    extra = {
+        name: (Annotated[kind | None, Option(help=text, rich_help_panel=panel)], None)
+        for name, (kind, text) in _READING.items()
+    }
+    return with_options(wrapped, extra)
