@@ -27,6 +27,7 @@ _HOMES = {
     "Lattice": "simulation.lattice",
     "simulate": "simulation.experiments",
     "survival": "simulation.experiments",
+    "clone_sizes": "simulation.experiments",
     "dispersion": "simulation.experiments",
     "fixation": "theory.ancestry",
     "effective_ratio": "theory.ancestry",

@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from scbinfer.errors import InputError, check_choice, check_number, check_whole
+from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
 from scbinfer.simulation import backward, forward
+from scbinfer.simulation.clones import runs_backward, sizes, survival_by_row
 from scbinfer.simulation.dispersion import clone_cells
-from scbinfer.simulation.lattice import Lattice, Loss
+from scbinfer.simulation.lattice import NEUTRAL, Lattice, Loss, Mutation
 from scbinfer.simulation.runtime import check_events
 
 MAX_CELLS = 10**9
@@ -86,8 +87,8 @@ def survival(
     asked, ordered, back = _checked(lattice, ratio, times, tissues, seed)
     check_whole("niche_rows", niche_rows, 1, lattice.rows)
     check_choice("loss", loss, get_args(Loss))
-    if runs_backward(lattice, loss) and tissues / backward.LANES * (len(ordered) + 4) > MAX_BATCH_TIMES:
-        raise InputError("This would be past the limit of 2 GB of memory. Ask for fewer tissues or times.")
+    if runs_backward(lattice, loss):
+        _check_batches(tissues, len(ordered))
     values = survival_by_row(
         lattice, ratio, ordered, int(niche_rows), loss, int(niche_rows), tissues, np.random.SeedSequence(seed)
     )
@@ -96,6 +97,61 @@ def survival(
         coords={"time": asked, "row": np.arange(niche_rows)},
         name="survival",
         attrs={"ratio": ratio, "loss": loss, "source": "synthetic"},
+    )
+
+
+def clone_sizes(
+    lattice: Lattice,
+    ratio: float,
+    times: ArrayLike,
+    niche_rows: int = 4,
+    clones: int = 100_000,
+    seed: int = 0,
+    division: float = 1.0,
+    movement: float = 1.0,
+) -> xr.DataArray:
+    """The chance that a clone from one cell holds each number of the niche's columns, by simulation.
+
+    A clone holds a column if it has a cell in that column's niche rows. Size 0 is a lost clone.
+
+    Parameters
+    ----------
+    ratio
+        k_r/k_d of the normal tissue.
+    times
+        In units of 1/k_d.
+    niche_rows
+        How many of the lowest rows make up the niche.
+    clones
+        How many to simulate, at least, for each starting row. To measure the Monte Carlo error, repeat
+        with other seeds.
+    division
+        The clone's cells divide at `division` times k_d, among normal cells.
+    movement
+        The clone's cells swap with the cell below them at `movement` times k_r. A mutant of either kind
+        needs swap noise, and at most 32 rows.
+
+    Returns
+    -------
+    xarray.DataArray
+        (time, row, size), for the starting rows inside the niche and the sizes from 0 to the width.
+    """
+    check_whole("clones", clones, 1)
+    check_positive("division", division)
+    check_positive("movement", movement)
+    mutation = Mutation(float(division), float(movement))
+    asked, ordered, back = _checked(lattice, ratio, times, clones, seed, mutation)
+    check_whole("niche_rows", niche_rows, 1, lattice.rows)
+    _check_batches(clones / lattice.width, len(ordered))
+    _check_size(2 * len(asked) * niche_rows * (lattice.width + 1))
+    counts = sizes(
+        lattice, ratio, ordered, int(niche_rows), int(clones), np.random.SeedSequence(seed), mutation
+    )
+    return xr.DataArray(
+        (counts / counts.sum(axis=2, keepdims=True))[back],
+        coords={"time": asked, "row": np.arange(niche_rows), "size": np.arange(lattice.width + 1)},
+        name="chance",
+        attrs={"ratio": ratio, **mutation._asdict(), "source": "synthetic"},
     )
 
 
@@ -129,25 +185,11 @@ def dispersion(
     return table
 
 
-def runs_backward(lattice: Lattice, loss: Loss) -> bool:
-    return loss == "endpoint" and backward.supports(lattice)
-
-
-def survival_by_row(
-    lattice: Lattice,
-    ratio: float,
-    times: NDArray,
-    niche_rows: int,
-    loss: Loss,
-    rows: int,
-    tissues: int,
-    seed: np.random.SeedSequence,
-) -> NDArray:
-    """Survival [time, row] at ascending times, from the fastest engine that can give it."""
-    if runs_backward(lattice, loss):
-        return backward.survival(lattice, ratio, times, niche_rows, rows, tissues, seed)
-    rules = forward.rules_of(lattice, ratio, niche_rows, loss == "first_exit")
-    return forward.survival(rules, times, rows, tissues, seed)
+def _check_batches(tissues: float, times: int) -> None:
+    if tissues / backward.LANES * (times + 4) > MAX_BATCH_TIMES:
+        raise InputError(
+            "This would be past the limit of 2 GB of memory. Ask for a smaller run or fewer times."
+        )
 
 
 def _check_size(cells: int) -> None:
@@ -156,7 +198,7 @@ def _check_size(cells: int) -> None:
 
 
 def _checked(
-    lattice: Lattice, ratio: float, times: ArrayLike, tissues: int, seed: int
+    lattice: Lattice, ratio: float, times: ArrayLike, tissues: int, seed: int, mutation: Mutation = NEUTRAL
 ) -> tuple[NDArray, NDArray, NDArray]:
     """The times as asked, the distinct ones in order, and the index from these back to those."""
     if not isinstance(lattice, Lattice):
@@ -170,6 +212,6 @@ def _checked(
         asked = np.array([])
     if asked.ndim != 1 or not asked.size or not np.all(np.isfinite(asked) & (asked >= 0)):
         raise InputError(f"times must be one or more numbers, none negative, not {times!r}.")
-    check_events(tissues * (forward.rules_of(lattice, ratio).rate * asked.max() + lattice.sites))
+    check_events(tissues * (lattice.event_rate(ratio, mutation) * asked.max() + lattice.sites))
     ordered, back = np.unique(asked, return_inverse=True)
     return asked, ordered, back

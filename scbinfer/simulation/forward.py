@@ -47,7 +47,7 @@ def rules_of(lattice: Lattice, ratio: float, niche_rows: int = 0, first_exit: bo
     ends += [lateral + noise, lateral + noise * lattice.wall_factor]
     left, right, division, across, inner, wall = (round(end / max(ends) * _WORD) for end in ends)
     tissue = lattice.rows, lattice.width, int(niche_rows), first_exit, tectonic, lattice.dispersal_range
-    return Rules(*tissue, left, right, division, across, inner, wall, float(max(ends) * lattice.sites))
+    return Rules(*tissue, left, right, division, across, inner, wall, float(lattice.event_rate(ratio)))
 
 
 def snapshots(rules: Rules, times: NDArray, tissues: int, seed: np.random.SeedSequence) -> Iterator[NDArray]:
@@ -69,6 +69,22 @@ def survival(rules: Rules, times: NDArray, rows: int, tissues: int, seed: np.ran
     """Survival [time, row], from every clone of every tissue."""
     alive = sum(block.sum(axis=0) for block in histories(rules, times, rows, tissues, seed))
     return np.sum(alive, axis=1) / (tissues * rules.width)
+
+
+def sizes(
+    rules: Rules, times: NDArray, niche_rows: int, cells: bool, tissues: int, seed: np.random.SeedSequence
+) -> NDArray:
+    """How many clones from each niche row hold each number of columns, or of `cells` [time, row, size]."""
+    sites = niche_rows * rules.width
+    counts = np.zeros((len(times), niche_rows, 1 + (sites if cells else rules.width)), np.int64)
+    bins = np.arange(0, counts.size, counts.shape[2]).reshape(len(times), niche_rows, 1)
+    for block in snapshots(rules, times, tissues, seed):
+        niche = np.sort(block[:, :, :niche_rows], axis=2)
+        counted = (niche < sites) & (cells | (np.diff(niche, axis=2, prepend=-1) > 0))
+        clone = niche + np.arange(0, niche.size, sites).reshape(-1, len(times), 1, 1)
+        held = np.bincount(clone[counted], minlength=niche.size).reshape(niche.shape)
+        counts += np.bincount((bins + held).ravel(), minlength=counts.size).reshape(counts.shape)
+    return counts
 
 
 def follow_clones(rules: Rules, rows: NDArray, times: NDArray, rng: np.random.Generator) -> NDArray:

@@ -1,13 +1,24 @@
 """The tissue: its size and the rules by which its cells move."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
 
 Noise = Literal["swap", "tectonic", "dispersal"]
 Loss = Literal["endpoint", "first_exit"]
 MAX_SITES = 100_000
+MASK_ROWS = 32  # the vector kernels keep a column in the bits of one word
+
+
+class Mutation(NamedTuple):
+    """A clone's advantages over the normal cells around it. Below 1 they are handicaps."""
+
+    division: float = 1.0  # a mutant cell divides at division * k_d
+    movement: float = 1.0  # a mutant cell swaps with the cell below it at movement * k_r
+
+
+NEUTRAL = Mutation()
 
 
 @dataclass(frozen=True, init=False)
@@ -77,6 +88,31 @@ class Lattice:
     @property
     def sites(self) -> int:
         return self.rows * self.width
+
+    @property
+    def fits_masks(self) -> bool:
+        """Whether the vector kernels can run this lattice."""
+        return self.noise == "swap" and self.rows <= MASK_ROWS
+
+    def event_rate(self, ratio: float, mutation: Mutation = NEUTRAL) -> float:
+        """Events that an engine draws in the whole tissue, per unit of k_d t.
+
+        Every site draws at the rate of the busiest one, and some of its events then do nothing.
+        """
+        noise = 2 * ratio / self.sites if self.noise == "tectonic" else ratio
+        lateral = noise * (self.lateral_swaps and self.width > 1)
+        vertical = noise * max(1.0, self.wall_factor) * max(1.0, mutation.movement)
+        return (max(1.0, mutation.division) + lateral + vertical) * self.sites
+
+    def check_mutants(self) -> None:
+        """Raise an InputError if mutant clones cannot be simulated on this lattice."""
+        if self.noise != "swap":
+            raise InputError(f'Mutant clones need noise = "swap", not "{self.noise}".')
+        if self.rows > MASK_ROWS:
+            raise InputError(
+                f"Mutant clones need a lattice of at most {MASK_ROWS} rows, not {self.rows}. "
+                "Rows far above the niche hardly change a clone's fate, so use fewer."
+            )
 
     def _check_together(self) -> None:
         if self.sites > MAX_SITES:

@@ -1,5 +1,6 @@
 """How kernels are compiled, spread over cores, and kept from running for days."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -7,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
 
@@ -27,6 +30,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that allocates nothing, compiled without numba's costly reference counts."""
     return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+
+
+def aligned(*shape: int) -> NDArray:
+    """Zeroed 32-bit words that start on a cache line: a vector that straddles two is slow to store."""
+    size = math.prod(shape)
+    room = np.zeros(size + 16, np.uint32)
+    return room[-room.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
 def thread_count() -> int:
