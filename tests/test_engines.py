@@ -1,5 +1,8 @@
 """The forward and backward engines against exact answers, a published simulator and each other."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -258,3 +261,29 @@ def test_the_event_limit_is_a_setting(monkeypatch):
     monkeypatch.setenv("SCBINFER_MAX_EVENTS", "lots")
     with pytest.raises(scb.InputError, match="SCBINFER_MAX_EVENTS must be a number"):
         scb.simulate(CRYPT, 1, 10)
+
+
+def python(script, **settings):
+    environment = {name: value for name, value in os.environ.items() if name != "SCBINFER_THREADS"}
+    return subprocess.check_output(
+        [sys.executable, "-c", script], env=environment | settings, text=True
+    ).strip()
+
+
+def test_kernels_compile_on_a_numba_without_its_private_option():
+    script = """
+from numba.core.cpu import CPUTargetOptions
+for options in CPUTargetOptions.__mro__:
+    if "_nrt" in vars(options):
+        del options._nrt
+from scbinfer.simulation.runtime import kernel, step
+double = step(lambda x: 2 * x)
+print(kernel(lambda x: double(x) + 1)(3))
+"""
+    assert python(script) == "7"
+
+
+def test_threads_keep_to_the_limits_that_loky_finds():
+    # loky takes the least of this setting, the affinity mask and a container's quota.
+    script = "from scbinfer.simulation.runtime import thread_count; print(thread_count())"
+    assert python(script, LOKY_MAX_CPU_COUNT="1") == "1"

@@ -2,13 +2,16 @@
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
@@ -28,8 +31,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel that allocates nothing, compiled without numba's costly reference counts."""
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    """A part of a kernel that allocates nothing, and so can do without numba's reference counts.
+
+    They slow some kernels by up to half. The option that drops them is private, so check that it exists.
+    """
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    private = {"_nrt": False} if hasattr(known, "_nrt") else {}
+    return register_jitable(forceinline=True, error_model="numpy", **private)(function)
 
 
 def aligned(*shape: int) -> NDArray:
@@ -40,14 +48,13 @@ def aligned(*shape: int) -> NDArray:
 
 
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, int(_setting("SCBINFER_THREADS", cores)))
+    return max(1, int(_setting("SCBINFER_THREADS", _cores())))
 
 
 def in_threads[T, R](work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """Results in order. Few items are in flight, so memory stays flat and Ctrl-C acts soon."""
-    threads = thread_count()
-    if threads == 1 or (isinstance(items, list | range) and len(items) <= 1):
+    threads = 1 if isinstance(items, list | range) and len(items) <= 1 else thread_count()
+    if threads == 1:
         yield from map(work, items)
         return
     pool = ThreadPoolExecutor(threads)
@@ -70,6 +77,13 @@ def check_events(events: float) -> None:
             f"This would simulate {events:.1e} events, past the limit of {limit:.0e}. Check the times, rates "
             "and their units, or lift the limit with the environment variable SCBINFER_MAX_EVENTS."
         )
+
+
+@cache
+def _cores() -> int:
+    from loky import cpu_count  # honours a container's CPU quota, but is slow to import
+
+    return cpu_count()
 
 
 def _setting(name: str, default: float) -> float:
