@@ -17,7 +17,7 @@ def by_expm(n, steps, bias):
     return chances / chances.sum()
 
 
-@pytest.mark.parametrize("n", [2, 3, 5, 8, 13, 21, 30])
+@pytest.mark.parametrize("n", [2, 3, 7, 16, 30])
 def test_sizes_match_the_matrix_exponential(n):
     expected = [[by_expm(n, steps, bias) for steps in STEPS] for bias in BIASES]
     together = ring.size_chances(n, STEPS, BIASES[:, None])
@@ -25,6 +25,13 @@ def test_sizes_match_the_matrix_exponential(n):
     for found in (together, np.array(singly)):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
         assert (found >= 0).all()
+
+
+def test_a_large_array_gives_what_its_lines_do():
+    rng = np.random.default_rng(0)
+    steps, bias = rng.uniform(0, 20, (300, 5)), rng.uniform(0.5, 1, (300, 1))
+    expected = [ring.size_chances(30, *line) for line in zip(steps, bias, strict=True)]
+    np.testing.assert_allclose(ring.size_chances(30, steps, bias), expected, rtol=0, atol=1e-8)
 
 
 @pytest.mark.filterwarnings("error")

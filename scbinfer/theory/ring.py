@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _MOST_GAIN = np.log(1e6)  # by which the weights may magnify the rounding error of the spectral sum
+_BLOCK = 2**18  # multiplications at a time: they stay in the cache, and BLAS wakes no threads for so few
 _NEGLIGIBLE = -60.0  # exponents stop here, well short of the slow subnormal numbers
 
 
 def takeover(n: int, bias: ArrayLike) -> NDArray:
     """The chance that a clone of one cell ends up with all `n`."""
-    return np.exp(_log_takeover(n, 1, _log_odds(np.asarray(bias, float))))
+    return _takeovers(n, _log_odds(np.asarray(bias, float)))[0][0]
 
 
 def size_chances(n: int, steps: ArrayLike, bias: ArrayLike) -> NDArray:
@@ -43,7 +44,7 @@ def size_chances(n: int, steps: ArrayLike, bias: ArrayLike) -> NDArray:
     sizes = np.arange(1, n).reshape(-1, *[1] * steps.ndim)
     odds, mixing = _log_odds(bias), 4 * np.sqrt(bias * (1 - bias)) * steps
     heaviest = np.maximum(odds, 0) * (n - 2) / 2
-    wins = _log_takeover(n, 1, odds)
+    takeovers, wins = _takeovers(n, odds)
 
     # Logarithms of the slowest mode and of a unit for all chances, which keeps late times from underflow.
     slowest = mixing * np.cos(np.pi / n) - 2 * steps
@@ -58,21 +59,23 @@ def size_chances(n: int, steps: ArrayLike, bias: ArrayLike) -> NDArray:
         flat[:, early] = _sum_paths(n, mixing.ravel()[early], steps.ravel()[early].max())
     np.maximum(partial, 0, out=partial)
     partial *= np.exp((sizes - 1) * odds / 2 - heaviest)
-    partial *= np.exp(np.maximum(gain, _NEGLIGIBLE))
 
     # The chance of winning in the end does not change with time, which gives the share that has won.
-    to_win = np.einsum("k...,k...->...", partial, np.exp(_log_takeover(n, sizes, odds)))
-    chances[-1] = np.maximum(np.exp(wins - unit) - to_win, 0)
-    chances *= 1 / chances.sum(axis=0)
+    scale = np.exp(np.maximum(gain, _NEGLIGIBLE))
+    won = np.maximum(np.exp(wins - unit) - scale * np.einsum("k...,k...->...", partial, takeovers), 0)
+    alive = won + scale * partial.sum(axis=0)
+    partial *= scale / alive
+    chances[-1] = won / alive
     return chances.T.reshape(*shape, n)
 
 
 def _sum_modes(n: int, mixing: NDArray, out: NDArray) -> None:
     """The unbiased walk's chances [size, point], over the decay of its slowest mode, from its spectrum."""
     gaps, shapes = _spectrum(n)
-    modes = np.multiply.outer(gaps, mixing)
-    np.exp(np.maximum(modes, _NEGLIGIBLE, out=modes), out=modes)
-    np.matmul(shapes, modes, out=out)
+    for points in _blocks(shapes, len(mixing)):
+        modes = np.multiply.outer(gaps, mixing[points])
+        np.exp(np.maximum(modes, _NEGLIGIBLE, out=modes), out=modes)
+        np.matmul(shapes, modes, out=out[:, points])
 
 
 def _sum_paths(n: int, mixing: NDArray, steps: float) -> NDArray:
@@ -82,7 +85,12 @@ def _sum_paths(n: int, mixing: NDArray, steps: float) -> NDArray:
     terms[0] = np.exp(-mixing * np.cos(np.pi / n))
     for jumps in range(1, len(terms)):
         np.multiply(terms[jumps - 1], mixing / jumps, out=terms[jumps])
-    return paths @ terms
+    return np.hstack([paths @ terms[:, points] for points in _blocks(paths, len(mixing))])
+
+
+def _blocks(matrix: NDArray, points: int) -> list[slice]:
+    size = max(1, _BLOCK // matrix.size)
+    return [slice(start, start + size) for start in range(0, points, size)]
 
 
 @cache
@@ -106,7 +114,10 @@ def _log_odds(bias: NDArray) -> NDArray:
     return np.log(bias) - np.log1p(-bias)
 
 
-def _log_takeover(n: int, size: NDArray | int, log_odds: NDArray) -> NDArray:
-    """The gambler's ruin, in a form that neither overflows nor divides by zero."""
-    slope = np.maximum(np.abs(log_odds), 1e-100)
-    return np.log(np.expm1(-slope * size) / np.expm1(-slope * n)) + np.minimum(log_odds, 0) * (n - size)
+def _takeovers(n: int, log_odds: NDArray) -> tuple[NDArray, NDArray]:
+    """The chance of winning from 1 to n - 1 cells, and the logarithm of the first, which may underflow."""
+    largest = np.maximum(-log_odds, 0) * (n - 1)
+    sums = np.exp(np.multiply.outer(-np.arange(n), log_odds) - largest)
+    for size in range(1, n):  # several times as fast as a cumsum along this axis
+        sums[size] += sums[size - 1]
+    return sums[:-1] / sums[-1], -largest - np.log(sums[-1])
