@@ -71,7 +71,9 @@ def plain(times: NDArray, division: float, movement: float, thrifty: bool, seed:
 
 def kernel(times: NDArray, division: float, movement: float, seed: int) -> NDArray:
     crypt = scb.Lattice(ROWS, WIDTH, sideways=0.5)
-    return scb.clone_sizes(crypt, RATIO, times, NICHE_ROWS, CLONES, seed, division, movement).values.sum(axis=1)
+    return scb.clone_sizes(crypt, RATIO, times, NICHE_ROWS, CLONES, seed, division, movement).values.sum(
+        axis=1
+    )
 
 
 def among_survivors(tables: NDArray) -> NDArray:

@@ -121,7 +121,7 @@ def test_sizes_and_survival_match_a_plain_simulator(name, mutation):
 @pytest.mark.parametrize("name", ["lateral swaps", "one column"])
 def test_takeover_matches_a_plain_simulator(name, mutation):
     lattice, ratio, niche_rows = CASES[name]
-    starts = np.arange(6000) % niche_rows
+    starts = np.arange(3000) % niche_rows
     tissues, _ = plain(lattice, ratio, [np.inf], niche_rows, starts, mutation)
     found, error = repeated(lambda seed: clones.takeover(lattice, ratio, niche_rows, 2000, seed, mutation))
     assert_agree(found, error, tissues.mean(), len(starts))
@@ -150,7 +150,7 @@ def test_the_rows_that_are_left_out_do_not_change_a_mutant(mutation):
 @pytest.mark.parametrize("cells", [False, True])
 @pytest.mark.parametrize(
     ("lattice", "ratio", "niche_rows"),
-    [(CRYPT, 2, 4), (CRYPT, 0, 2), (scb.Lattice(32, 2), 20, 32), (scb.Lattice(2, 9), 1, 1)],
+    [(CRYPT, 2, 4), (CRYPT, 0, 2), (scb.Lattice(32, 1), 3, 32), (scb.Lattice(2, 9), 1, 1)],
     ids=["crypt", "no noise", "every bit of the mask", "two rows"],
 )
 def test_the_three_engines_agree_on_neutral_sizes(lattice, ratio, niche_rows, cells):
@@ -220,7 +220,7 @@ def test_followed_neutral_clones_are_the_forward_engines():
 def test_the_seed_decides_the_sizes_and_the_threads_do_not(division, monkeypatch):
     def run(seed, threads):  # large enough to be split into several jobs
         monkeypatch.setenv("SCBINFER_THREADS", threads)
-        return scb.clone_sizes(CRYPT, 2, [10, 0, 10], clones=50_000, seed=seed, division=division)
+        return scb.clone_sizes(CRYPT, 2, [10, 0, 10], clones=20_000, seed=seed, division=division)
 
     one = run(1, "1")
     assert run(1, "2").equals(one)

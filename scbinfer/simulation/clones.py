@@ -102,19 +102,24 @@ def cost(
     mutation: Mutation = NEUTRAL,
     what: Literal["survival", "sizes", "cells"] = "survival",
 ) -> NDArray:
-    """Roughly how many nanoseconds of one core a run up to `time` takes, for each unit of `clones`."""
-    time, cells = np.asarray(time, float), what == "cells"
-    rate = lattice.event_rate(ratio, mutation)
-    height = np.minimum(niche_rows + 2 + 7 * np.sqrt(ratio * np.minimum(2 * time, 1)), lattice.rows)
-    events = rate * height / lattice.rows * time
+    """Roughly how many nanoseconds of one core a run up to `time` takes, for each unit of `clones`.
+
+    Each formula is a charge for recording about ten times, and one for each event.
+    """
+    time, width, cells = np.asarray(time, float), lattice.width, what == "cells"
+    events = lattice.event_rate(ratio, mutation) * time
+    height = np.minimum(niche_rows + 1.5 + 6.5 * np.sqrt(ratio * time / (time + 0.5)), lattice.rows)
+    in_reach = events * height / lattice.rows
     if mutation != NEUTRAL:
-        return niche_rows * (10 + 0.3 * events / np.sqrt(1 + time / 4))
-    if what == "survival" and runs_backward(lattice, loss):
-        return (5 + 0.3 * events) / lattice.width
-    if what != "survival" and _sizes_run_backward(lattice, niche_rows, cells):
-        sets = lattice.width * (niche_rows if cells else 1)
-        return (4 * sets + (0.2 + 0.1 * sets / (MASK_ROWS // height)) * events) / lattice.width
-    return (2 * lattice.sites + 5 * rate * time) / lattice.width
+        return niche_rows * (80 + in_reach / (1 + time / 8))  # fewer clones are left as time passes
+    if what == "survival":
+        tissue = 30 + 0.7 * in_reach if runs_backward(lattice, loss) else 8 * (lattice.sites + events)
+    elif _sizes_run_backward(lattice, niche_rows, cells):
+        sets = width * (niche_rows if cells else 1)
+        tissue = 5 * sets * width + (0.6 + 0.35 * sets / (MASK_ROWS // height)) * in_reach
+    else:
+        tissue = 80 * lattice.sites + 8 * events
+    return tissue / width
 
 
 def survival_by_row(
