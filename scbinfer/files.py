@@ -37,6 +37,12 @@ def staged(folder: Path) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+def write_whole(path: Path, content: bytes | memoryview) -> None:
+    """Replace a file only by a complete one."""
+    with staged(path.parent) as stage:
+        (stage / path.name).write_bytes(content)
+
+
 def check_writable(folder: Path) -> None:
     """Fail before the work, not after it, and create nothing."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -57,6 +63,16 @@ def lend_a_home() -> None:
         os.environ["PYTENSOR_FLAGS"] = ",".join(
             filter(None, [flags, f"base_compiledir={Path(scratch).as_posix()}"])
         )
+
+
+def as_text(name: str) -> str:
+    """A file's name as printable text. Bytes that are not UTF-8 are read as Western European letters."""
+    name = re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), name)
+    return "".join(letter if letter.isprintable() else " " for letter in name)
+
+
+def _western(byte: int) -> str:
+    return bytes([byte]).decode("cp1252", "replace")
 
 
 def safe_name(text: str, most: int = 60) -> str:

@@ -16,9 +16,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from scbinfer import __version__
 from scbinfer.errors import InputError
 from scbinfer.progress import announce
+from scbinfer.store import fingerprint
 
 Replicate = Callable[[int], Any]  # from its number to a result that JSON can hold
 Runner = Callable[[Replicate, list[int]], Iterator[tuple[int, Any]]]
@@ -37,8 +37,8 @@ def run_replicates(
     folder: str | os.PathLike[str] | None,
     client: Any,
 ) -> list[Any]:
-    """The results in order. Those that `folder` holds from a run with the same `settings` are reused."""
-    key = hashlib.sha256(repr((__version__, settings)).encode()).hexdigest()[:16]
+    """The results in order. Those that `folder` holds from the same code and `settings` are reused."""
+    key = hashlib.sha256(repr((fingerprint("."), settings)).encode()).hexdigest()[:16]
     path = None if folder is None else Path(folder).expanduser() / f"replicates-{key}.jsonl"
     with ExitStack() as stack:
         runner = _on_local_cores if client is None else stack.enter_context(_cluster(client))
