@@ -9,6 +9,8 @@ from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from scbinfer import interrupts
+from scbinfer.files import as_text
 from scbinfer.progress import listening
 from scbinfer.report.document import Section, Table
 
@@ -24,7 +26,7 @@ def _console(stderr: bool = False) -> Console:
 
 def _text(text: str, style: str = "") -> Text:
     """With no control character left that could steer the terminal."""
-    return Text("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text), style)
+    return Text("\n".join(map(as_text, text.split("\n"))), style)
 
 
 def show(title: str, sections: list[Section]) -> None:
@@ -62,8 +64,12 @@ def remark(text: str, lead: str = "", style: str = "") -> None:
 
 def end_progress() -> None:
     """Take the bar away, so that it does not draw over a result."""
-    while _bars:
-        _bars.pop().stop()
+    with interrupts.held():
+        while _bars:
+            _bars.pop().stop()
+
+
+interrupts.farewells.append(end_progress)  # the bar hides the cursor
 
 
 @contextmanager
@@ -74,13 +80,21 @@ def progress(quiet: bool) -> Iterator[None]:
         yield
     elif console.is_terminal:
         columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-            _bars.append(bar)
-            task = bar.add_task("Reading", total=None)
-            with listening(
-                lambda step, done, total: bar.update(task, description=step, completed=done, total=total or 1)
-            ):
+        bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+        task = bar.add_task("Reading", total=None)
+
+        def update(step: str, done: float, total: float | None) -> None:
+            with interrupts.held():  # the bar cannot be stopped while it is locked
+                bar.update(task, description=as_text(step), completed=done, total=total or 1)
+
+        try:
+            with interrupts.held():
+                _bars.append(bar)
+                bar.start()
+            with listening(update):
                 yield
+        finally:
+            end_progress()
     else:
         last = ""
 

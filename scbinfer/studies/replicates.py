@@ -8,20 +8,25 @@ import json
 import os
 import pickle
 import signal
+import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
+from scbinfer import interrupts
 from scbinfer.errors import InputError
+from scbinfer.files import NO_ROOM, WriteError, writing
 from scbinfer.progress import announce
 from scbinfer.store import fingerprint
 
 Replicate = Callable[[int], Any]  # from its number to a result that JSON can hold
-Runner = Callable[[Replicate, list[int]], Iterator[tuple[int, Any]]]
+Results = Generator[tuple[int, Any]]
+Runner = Callable[[Replicate, list[int]], Results]
 
 _CONNECT_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(
@@ -45,13 +50,16 @@ def run_replicates(
         results = _kept(path) if path else {}
         if missing := [number for number in range(count) if number not in results]:
             replicate = prepare()
-            file = stack.enter_context(_appending(path)) if path else None
+            if path:
+                _begin(path)
             announce("Replicates", count - len(missing), count)
-            for done, (number, result) in enumerate(runner(replicate, missing), count - len(missing) + 1):
+            # Closed here, because a notebook keeps the traceback of an interruption, and so the workers.
+            finishing = stack.enter_context(closing(runner(replicate, missing)))
+            for done, (number, result) in enumerate(finishing, count - len(missing) + 1):
                 line = json.dumps([number, result])
                 results[number] = json.loads(line)[1]
-                if file:
-                    print(line, file=file, flush=True)
+                if path:
+                    _append(path, line)
                 announce("Replicates", done, count)
     return [results[number] for number in range(count)]
 
@@ -67,21 +75,24 @@ def _kept(path: Path) -> dict[int, Any]:
     return results
 
 
-@contextmanager
-def _appending(path: Path) -> Iterator[Any]:
+def _begin(path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a")
+        _append(path, "")  # ends a line that was cut short
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise WriteError(error.errno, error.strerror, str(path)) from error
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from error
-    with file:
-        print(file=file)  # ends a line that was cut short
-        yield file
+
+
+def _append(path: Path, line: str) -> None:
+    with writing(path), path.open("a") as file:
+        print(line, file=file)
 
 
 def _as_finished(
     submit: Callable[[int], Any], wait: Callable[..., Any], numbers: list[int], window: Callable[[], int]
-) -> Iterator[tuple[int, Any]]:
+) -> Results:
     """Few are in flight at a time, which keeps memory flat."""
     waiting = iter(numbers)
     running: dict[Any, int] = {}
@@ -93,7 +104,7 @@ def _as_finished(
             yield running.pop(future), future.result()
 
 
-def _on_local_cores(replicate: Replicate, numbers: list[int]) -> Iterator[tuple[int, Any]]:
+def _on_local_cores(replicate: Replicate, numbers: list[int]) -> Results:
     from loky import ProcessPoolExecutor  # unlike multiprocessing's, it never runs the user's script again
 
     from scbinfer.simulation.runtime import thread_count
@@ -105,15 +116,34 @@ def _on_local_cores(replicate: Replicate, numbers: list[int]) -> Iterator[tuple[
     # As bytes, so that a worker's imports wait until it has read them all, and the next can start meanwhile.
     packed = pickle.dumps(replicate)
     # Workers that lose their parent to a kill end by themselves once they have been idle.
-    pool = ProcessPoolExecutor(
-        workers, timeout=20, initializer=_start_worker, initargs=(packed,), env=_ONE_THREAD
-    )
-    try:
-        yield from _as_finished(
-            lambda n: pool.submit(_in_worker, n), futures.wait, numbers, lambda: 3 * workers
+    with interrupts.raised():
+        pool = ProcessPoolExecutor(
+            workers, timeout=20, initializer=_start_worker, initargs=(packed,), env=_ONE_THREAD
         )
+
+        def submit(number: int) -> futures.Future:
+            with interrupts.held(), _deaf_children():
+                return pool.submit(_in_worker, number)
+
+        try:
+            yield from _as_finished(submit, futures.wait, numbers, lambda: 3 * workers)
+        finally:
+            with interrupts.held():
+                pool.shutdown(kill_workers=True)  # this fails noisily if a future has been cancelled
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Workers started here inherit a mask, so Ctrl-C draws no traceback from one that is still loading."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # loky would start it later, which lifts the mask
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
     finally:
-        pool.shutdown(kill_workers=True)  # this fails noisily if a future has been cancelled
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _start_worker(packed: bytes) -> None:
@@ -136,19 +166,24 @@ def _cluster(client: Any) -> Iterator[Runner]:
             "A cluster needs the cluster extra. In the checkout: pip install '.[cluster]'"
         ) from None
 
-    def on_cluster(replicate: Replicate, numbers: list[int]) -> Iterator[tuple[int, Any]]:
+    def on_cluster(replicate: Replicate, numbers: list[int]) -> Results:
         announce("Waiting for the cluster's workers")
         client.wait_for_workers(1)
         with warnings.catch_warnings():
             # Sent as a task, not scattered: the scheduler can then restore it after losing every worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(_unwrapped, [replicate], pure=False)
-        yield from _as_finished(
-            lambda number: client.submit(_called, shared, number, pure=False),
-            distributed.wait,
-            numbers,
-            lambda: 4 * max(sum(client.nthreads().values()), 1),
-        )
+        try:
+            yield from _as_finished(
+                lambda number: client.submit(_called, shared, number, pure=False),
+                distributed.wait,
+                numbers,
+                lambda: 4 * max(sum(client.nthreads().values()), 1),
+            )
+        finally:
+            if client.status == "running":
+                with suppress(OSError):  # the scheduler may be what failed
+                    client.cancel(shared)  # and so every replicate, since they depend on it
 
     with ExitStack() as stack:
         if isinstance(client, str):
