@@ -77,7 +77,7 @@ def staged(folder: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]:
         elif written and not pressed:
             _move(new, folder, written[0], folder)
     if pressed:
-        raise KeyboardInterrupt  # nothing was written, even if the caller's handler raised nothing
+        raise KeyboardInterrupt  # the caller must not go on as if the files were there
 
 
 def _swap(folder: Path, scratch: Path, names: list[Path], pressed: list[int]) -> None:

@@ -4,12 +4,14 @@ import json
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from distributed import Client
 
 import scbinfer as scb
 from scbinfer.progress import listening
+from scbinfer.studies.replicates import run_replicates
 
 
 @pytest.fixture
@@ -56,6 +58,32 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster, cli):
     words = "design", "intestine", "--ratio", 2, "--clones", 100, "--times", 3, "--replicates", 8, "--json"
     on_cluster = cli(*words, "--scheduler", address, "--out", "remote")
     assert json.loads(on_cluster.stdout) == json.loads(cli(*words, "--out", "local").stdout)
+
+
+def test_an_interrupted_study_cancels_its_futures(tmp_path):
+    def interrupt(step, done, total):
+        if step == "Replicates" and done == 1:
+            raise KeyboardInterrupt
+
+    def replicate(number):
+        later = (tmp_path / "began").exists()
+        (tmp_path / "began").touch()
+        while later and not (tmp_path / "go").exists():
+            time.sleep(0.01)
+
+    local = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with Client(**local, host="127.0.0.1", protocol="tcp", local_directory=tmp_path / "dask") as client:
+        # The traceback is kept, as in a notebook, so the futures are not simply collected.
+        with pytest.raises(KeyboardInterrupt) as kept, listening(interrupt):
+            run_replicates(lambda: replicate, 100, "settings", None, client)
+        for _ in range(1000):
+            if not (tasks := len(client.cluster.scheduler.tasks)):
+                break
+            time.sleep(0.01)
+        (tmp_path / "go").touch()
+        assert kept.traceback
+        assert tasks == 0
+        assert client.submit(abs, -1).result() == 1
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli):

@@ -11,19 +11,18 @@ import pytest
 from uv import find_uv_bin
 
 ROOT = Path(__file__).parent.parent
+SOURCES = ["wheel", "git"] if (ROOT / ".git").exists() else ["wheel"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_fits_with_a_read_only_home_and_package(tmp_path, source):
+@pytest.mark.parametrize("source", SOURCES)
+def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_path, source):
     site, home, work = (tmp_path / name for name in ("site", "home", "work"))
     if source == "wheel":
         subprocess.run([find_uv_bin(), "build", "--quiet", "--out-dir", tmp_path, ROOT], check=True)
         (package,) = tmp_path.glob("*.whl")
-    elif (ROOT / ".git").exists():
-        package = f"git+{ROOT.as_uri()}"
     else:
-        pytest.skip("not a git checkout")
+        package = f"git+{ROOT.as_uri()}"
     install = [
         find_uv_bin(),
         "pip",
@@ -44,24 +43,31 @@ def test_an_installed_copy_fits_with_a_read_only_home_and_package(tmp_path, sour
         ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 and shutil.which("setpriv") else []
     )
     script = f"import scbinfer.cli as cli; assert cli.__file__.startswith({str(site)!r}); cli.main()"
-    result = subprocess.run(
-        [
-            *obedient,
-            sys.executable,
-            "-c",
-            script,
-            "fit",
-            "intestine" if source == "wheel" else "mammary",
-            "--json",
-            "--quiet",
-        ],
-        cwd=work,
-        env={"HOME": str(home), "PYTHONPATH": str(site), "PATH": os.environ["PATH"]},
-        capture_output=True,
-        text=True,
-    )
-    subprocess.run(["chmod", "-R", "u+w", site, home], check=True)
-    assert result.returncode == 0, result.stderr
-    assert all(line.startswith("Warning (") for line in result.stderr.splitlines()), result.stderr
-    assert 1 < json.loads(result.stdout)["parameters"]["ratio"]["median"] < 5
-    assert len(list(work.glob("results/*/report.html"))) == 1
+
+    def run(*words):
+        result = subprocess.run(
+            [*obedient, sys.executable, "-c", script, *words, "--json", "--quiet"],
+            cwd=work,
+            env={"HOME": str(home), "PYTHONPATH": str(site), "PATH": os.environ["PATH"]} | caches,
+            capture_output=True,
+            text=True,
+        )
+        assert result.returncode == 0, result.stderr
+        assert all(line.startswith("Warning (") for line in result.stderr.splitlines()), result.stderr
+        return json.loads(result.stdout)
+
+    try:
+        caches = {}
+        organs = [organ["name"] for organ in run("organs")]
+        assert sorted(organs) == sorted(path.stem for path in ROOT.glob("models/*.toml"))
+        for organ in organs[SOURCES.index(source) :: len(SOURCES)]:
+            ratio = run("fit", organ, "--draws", "200", "--out", organ)["parameters"]["ratio"]
+            assert 0 < ratio["low"] < ratio["median"] < ratio["high"]
+            assert (work / organ / "report.html").is_file()
+            # One fit with nowhere to keep anything is proof enough. The others need not compile again.
+            caches = {
+                "NUMBA_CACHE_DIR": str(tmp_path / "numba"),
+                "SCBINFER_CACHE": os.environ["SCBINFER_CACHE"],
+            }
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", site, home], check=True)

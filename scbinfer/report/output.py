@@ -3,16 +3,17 @@
 import base64
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
 from scbinfer.errors import InputError
-from scbinfer.files import safe_name, staged, write_csv
+from scbinfer.files import csv_text, safe_name, staged, writing
 from scbinfer.inference.result import Fit
 from scbinfer.progress import announce
-from scbinfer.report import comparison_account, fit_account, study_accounts, style
+from scbinfer.report import comparison_account, fit_account, inventory, study_accounts, style
 from scbinfer.report.document import Document
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.comparison import Comparison
@@ -42,46 +43,54 @@ def plot(result: Result) -> Figure:
 
 def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write ``report.html``, ``summary.json``, ``summary.csv``, the figures and, for a fit, ``fit.nc``."""
-    with staged(Path(folder).expanduser()) as stage:
-        _write(result, stage)
+    _save(Path(folder).expanduser(), _files(result), {"fit.nc": result} if isinstance(result, Fit) else {})
 
 
 def write_groups(comparison: Comparison, folder: Path) -> None:
     """The comparison, and a folder for each of its fits."""
-    with staged(folder) as stage:
-        _write(comparison, stage)
-        for label, fit in comparison.fits.items():
-            taken, name = {path.name.casefold() for path in stage.iterdir()}, safe_name(label)
-            while name.casefold() in taken:
-                name += "_"
-            _write(fit, stage / name)
+    files, fits = _files(comparison), {}
+    for label, fit in comparison.fits.items():
+        taken, group = {name.split("/")[0].casefold() for name in files}, safe_name(label)
+        while group.casefold() in taken:
+            group += "_"
+        files |= {f"{group}/{name}": content for name, content in inventory.listed(_files(fit)).items()}
+        fits[f"{group}/fit.nc"] = fit
+    _save(folder, files, fits)
 
 
-def _write(result: Result, folder: Path) -> None:
+def _save(folder: Path, files: dict[str, bytes], fits: dict[str, Fit]) -> None:
+    with staged(folder, outdated=inventory.ours(folder)) as stage:
+        for name, content in inventory.listed(files).items():
+            with writing(stage / name):
+                (stage / name).parent.mkdir(exist_ok=True)
+                (stage / name).write_bytes(content)
+        for name, fit in fits.items():
+            fit.save(stage / name)
+
+
+def _files(result: Result) -> dict[str, bytes]:
+    """All but the saved fit, by name."""
     announce("Drawing the figures")
-    document, record = account_of(result), result.to_dict()
-    folder.mkdir(exist_ok=True)
-    pictures = {}
-    for picture in document.pictures:
-        figure = picture.draw()
-        svg = style.rendered(figure, "svg")
-        figure.set_layout_engine("none")  # keeps the layout just found
-        (folder / f"{picture.name}.svg").write_bytes(svg)
-        (folder / f"{picture.name}.png").write_bytes(style.rendered(figure, "png"))
-        pictures[picture.name] = base64.b64encode(svg).decode()
+    document = account_of(result)
+    files, pictures = {}, {}
+    with ThreadPoolExecutor(1) as encoder:
+        drawn = {own.name: style.rendered_twice(own.draw(), encoder) for own in document.pictures}
+        for name, (svg, png) in drawn.items():
+            files |= {f"{name}.svg": svg, f"{name}.png": png.result()}
+            pictures[name] = base64.b64encode(svg).decode()
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("scbinfer.report", "."), autoescape=True, trim_blocks=True
     )
     page = templates.get_template("report.html.j2").render(document=document, pictures=pictures)
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
-    (folder / "summary.json").write_text(json.dumps(record, indent=2) + "\n")
-    table = result.summary()
+    texts = {inventory.PAGE: page, **_numbers(result)}
+    return files | {name: text.encode(errors="replace") for name, text in texts.items()}
+
+
+def _numbers(result: Result) -> dict[str, str]:
+    record, table = result.to_dict(), result.summary()
     table = table if isinstance(result, Design) else table.reset_index()
-    write_csv(
-        table.assign(synthetic=record["synthetic"]) if "synthetic" in record else table,
-        folder / "summary.csv",
-    )
-    if isinstance(result, Fit):
-        result.save(folder / "fit.nc")
+    table = table.assign(synthetic=record["synthetic"]) if "synthetic" in record else table
+    texts = {"summary.json": json.dumps(record, indent=2) + "\n", "summary.csv": csv_text(table)}
     if isinstance(result, Comparison):
-        write_csv(result.contrasts(), folder / "contrasts.csv")
+        texts["contrasts.csv"] = csv_text(result.contrasts())
+    return texts

@@ -3,14 +3,18 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
 
 from scbinfer.report.words import number
@@ -84,10 +88,33 @@ def legend_below(figure: Figure) -> None:
 
 def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
     buffer = io.BytesIO()
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG still holds such text
+    with _rendering():
         figure.savefig(buffer, format=format, dpi=dpi, metadata={"Date": None} if format == "svg" else None)
     return buffer.getvalue()
+
+
+def rendered_twice(figure: Figure, encoder: Executor, dpi: int = 300) -> tuple[bytes, Future[bytes]]:
+    """As SVG and as PNG, in two draws where savefig takes four. The PNG is compressed meanwhile."""
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    with _rendering(), mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        canvas.draw()
+        figure.set_layout_engine(None)  # keeps the layout just found; "none" would still cost a draw
+    png = encoder.submit(_png, canvas.buffer_rgba(), dpi)
+    return rendered(figure, "svg", dpi), png
+
+
+def _png(pixels: Any, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    imsave(buffer, pixels, format="png", origin="upper", dpi=dpi)
+    return buffer.getvalue()
+
+
+@contextmanager
+def _rendering() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG still holds such text
+        yield
 
 
 def plain(text: str, most: int = 36) -> str:
