@@ -150,20 +150,27 @@ def test_a_full_disk_names_the_file_and_keeps_the_earlier_one(folder):
     [
         (("compare", SAVED / "lattice.nc", SAVED / "gaussian.nc"), 50_000, "out/"),
         (("fit", "intestine"), 2000, "numba/"),
-        (("calibrate", "kidney", "--replicates", 20), 200, "out/replicates-"),
     ],
-    ids=["results", "numba's cache", "replicates"],
+    ids=["results", "numba's cache"],
 )
-def test_a_full_disk_exits_1_with_the_file_and_the_cause(start, folder, tmp_path, words, size, named):
+def test_a_full_disk_exits_1_with_the_file_and_the_cause(start, folder, words, size, named):
     caches = {"NUMBA_CACHE_DIR": "numba", "SCBINFER_CACHE": "store"} if named == "numba/" else {}
-    if "calibrate" in words:  # compiles and keeps whatever the study needs
-        assert start(*words, "--out", "warm", env=os.environ | {"SCBINFER_THREADS": "1"}).wait() == 0
-    environment = os.environ | caches | {"SCBINFER_THREADS": "1"}
-    process = start(*words, "--out", "out", "--quiet", preexec_fn=files_up_to(size), env=environment)
+    process = start(*words, "--out", "out", "--quiet", preexec_fn=files_up_to(size), env=os.environ | caches)
     message = process.communicate()[1]
     assert process.returncode == 1, message
     assert all(part in message for part in ("Cannot write", named, "File too large", "Make room")), message
-    assert {name: own for name, own in contents(folder).items() if "replicates" not in name} == OLD
+    assert contents(folder) == OLD
+
+
+def test_a_study_that_fills_the_disk_names_its_file_and_resumes(tmp_path):
+    script = """
+import sys
+from scbinfer.studies.replicates import run_replicates
+print(*run_replicates(lambda: lambda number: sys.argv[2] * 40, 3, "settings", sys.argv[1], None))
+"""
+    failed = python(script, tmp_path, "a", preexec_fn=files_up_to(70))
+    assert f"Cannot write {next(tmp_path.iterdir())}: File too large. Make room" in failed.stderr
+    assert python(script, tmp_path, "b").stdout.split() == ["a" * 40, "b" * 40, "b" * 40]
 
 
 def test_output_to_a_full_disk_exits_1(tmp_path):

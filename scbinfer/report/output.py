@@ -72,7 +72,8 @@ def _files(result: Result) -> dict[str, bytes]:
     """All but the saved fit, by name."""
     announce("Drawing the figures")
     document = account_of(result)
-    files, pictures = {}, {}
+    files: dict[str, bytes] = {}
+    pictures = {}
     with ThreadPoolExecutor(1) as encoder:
         drawn = {own.name: style.rendered_twice(own.draw(), encoder) for own in document.pictures}
         for name, (svg, png) in drawn.items():

@@ -9,6 +9,7 @@ import os
 import pickle
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
@@ -116,6 +117,7 @@ def _on_local_cores(replicate: Replicate, numbers: list[int]) -> Results:
     # As bytes, so that a worker's imports wait until it has read them all, and the next can start meanwhile.
     packed = pickle.dumps(replicate)
     # Workers that lose their parent to a kill end by themselves once they have been idle.
+    threads = set(threading.enumerate())
     with interrupts.raised():
         pool = ProcessPoolExecutor(
             workers, timeout=20, initializer=_start_worker, initargs=(packed,), env=_ONE_THREAD
@@ -130,6 +132,9 @@ def _on_local_cores(replicate: Replicate, numbers: list[int]) -> Results:
         finally:
             with interrupts.held():
                 pool.shutdown(kill_workers=True)  # this fails noisily if a future has been cancelled
+                for thread in set(threading.enumerate()) - threads:
+                    if thread.name == "QueueFeederThread":
+                        thread.join(1)  # cut short by our exit, it would draw a warning of leaked locks
 
 
 @contextmanager
