@@ -162,6 +162,15 @@ def test_a_full_disk_exits_1_with_the_file_and_the_cause(start, folder, words, s
     assert contents(folder) == OLD
 
 
+@pytest.mark.slow
+def test_saving_a_fit_on_a_full_disk_does_not_crash_in_hdf5(folder):
+    script = "import sys, scbinfer; scbinfer.load(sys.argv[1]).save(sys.argv[2])"
+    failed = python(script, SAVED / "lattice.nc", folder / "a", preexec_fn=files_up_to(100_000))
+    assert failed.returncode == 1
+    assert f"Cannot write {folder / 'a'}: File too large. Make room" in failed.stderr
+    assert contents(folder) == OLD
+
+
 def test_a_study_that_fills_the_disk_names_its_file_and_resumes(tmp_path):
     script = """
 import sys
