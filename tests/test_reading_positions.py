@@ -16,7 +16,7 @@ def lines(template, points=POINTS):
 
 
 def cell_counter(*types):
-    marker = "<Marker><MarkerX>{x}</MarkerX><MarkerY>{y}</MarkerY><MarkerZ>{i}</MarkerZ></Marker>\n"
+    marker = "<Marker><MarkerX>{x}</MarkerX><MarkerY>{y}</MarkerY><MarkerZ>4</MarkerZ></Marker>\n"
     body = "".join(
         f"<Marker_Type><Type>{i}</Type>{lines(marker, p)}</Marker_Type>" for i, p in enumerate(types, 1)
     )
@@ -26,7 +26,7 @@ def cell_counter(*types):
 
 EXPORTS = {
     "imaris": "\r\nPosition\r\n ==== \r\nPosition X,Position Y,Position Z,Unit,Category,Time,ID,\r\n"
-    + lines("{x},{y},{i},um,Spot,1,{i},\r\n"),
+    + lines("{x},{y},7,um,Spot,1,{i},\r\n"),
     "imaris cells": "Cell Position X,Cell Position Y,Cell Position Z,Unit,ID\n" + lines("{x},{y},3,µm,{i}\n"),
     "fiji": " ,Area,Mean,X,Y,XM,YM\n" + lines("{i},5,90,{x},{y},0,0\n") + "Mean,5,90,26.7,33.3,0,0\n",
     "fiji with intensities": " ,Area,Mean,Min,Max,X,Y\n" + lines("{i},5,90,{i},255,{x},{y}\n"),
@@ -35,7 +35,7 @@ EXPORTS = {
     + lines("a.tif\tCell\tRFP\t{x}\t{y}\t30\n")
     + "a.tif\tCell\t\t11\t21\t30\n",
     "napari": "index,axis-0,axis-1\n" + lines("{i},{y},{x}\n"),
-    "napari 3d": "index,axis-0,axis-1,axis-2\n" + lines("{i},{i},{y},{x}\n"),
+    "napari 3d": "index,axis-0,axis-1,axis-2\n" + lines("{i},2,{y},{x}\n"),
     "units in headers": "Clone;X (µm);Y (µm)\n" + lines("a;{x},0;{y},0\n"),
 }
 
@@ -120,8 +120,8 @@ def test_repeated_points_and_single_cells():
         {"clone": list("aaaabcc"), "x": [0, 0, 0, 2, 0, 5, 5], "y": 0, "z": [1, 1, 9, 1, 1, 1, 1]}
     )
     found = load(frame)
-    assert found.table["distance"].tolist() == [2, 2]
-    assert "Merged 3 points with a clone mate at the same x and y (1 at another z)." in found.notes
+    assert found.table["distance"].tolist() == [2, 8, 2]
+    assert "Merged 2 points with a clone mate at the same x, y, z." in found.notes
     assert "Left out 2 clones of a single cell." in found.notes
     with pytest.raises(InputError, match="no clone of two or more"):
         load(frame[4:])

@@ -15,6 +15,8 @@ _READING: dict[str, tuple[Any, str]] = {
     "time_origin": (float, "The file's time when the starting rows were recorded."),
     "time_unit": (str, "The unit of the file's times, such as hour."),
     "cell_diameter": (float, "A cell's diameter in the file's unit of length."),
+    "z_step": (float, "The distance between slices, in the unit of x and y."),
+    "parts": (int, "Into how many parts a crypt was divided: 8 for eighths."),
     "decimal": (str, "The decimal mark: . or ,"),
     "encoding": (str, "The file's encoding, such as cp1252."),
 }

@@ -1,6 +1,6 @@
 """Users' files to typed observations."""
 
 from scbinfer.reading.reader import read
-from scbinfer.reading.records import Observations, Reading
+from scbinfer.reading.records import NoSuchColumn, Observations, Reading
 
-__all__ = ["Observations", "Reading", "read"]
+__all__ = ["NoSuchColumn", "Observations", "Reading", "read"]

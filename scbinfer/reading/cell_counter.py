@@ -15,7 +15,7 @@ def markers(place: str, data: bytes) -> list[list[str]]:
         raise InputError(f"{place} is damaged XML ({error}). Save it again in Fiji.") from None
     if root.tag.rpartition("}")[2] != "CellCounter_Marker_File":
         raise InputError(f"{place} is XML, but not from Fiji's Cell Counter. Save it as CSV or xlsx.")
-    lines = [["Marker type", "X (pixels)", "Y (pixels)", "Z"]]
+    lines = [["Marker type", "X (pixels)", "Y (pixels)", "Slice"]]
     for number, markers in enumerate(root.iterfind(".//{*}Marker_Type"), 1):
         kind = markers.findtext("{*}Type") or str(number)
         for marker in markers.iterfind("{*}Marker"):

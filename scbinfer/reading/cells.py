@@ -23,10 +23,11 @@ _FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
 _NUMBER = {
     point: re.compile(
         rf"([a-z]*) ?([+-]?(?:[1-9]\d{{0,2}}(?:[{mark} '’]\d{{3}})+|\d*)"
-        rf"(?:[{point}]\d*)?(?:e[+-]?\d+)?) ?([^\W\d]*|%)"
+        rf"(?:[{point}]\d*)?(?:e[+-]?\d+)?) ?([^\W\d]*|[%°])"
     )
     for point, mark in (".,", ",.")
 }
+_OUT_OF = re.compile(r"/|\bout of\b|\bof\b")
 _LARGEST = 1e12
 
 
@@ -92,6 +93,21 @@ def numbers(sheet: Sheet, name: str, log: Log, units: Collection[str] = ()) -> t
     log.reject(sheet, name, marked, f"is not a number with a decimal {mark}. Retype it, or set --decimal.")
     log.reject(sheet, name, ~(dates | marked), "is not a usable number. Write one, or remove the line.")
     return values.mask(bad), written
+
+
+def counts(sheet: Sheet, name: str, log: Log, part: pd.Series | None = None) -> pd.Series:
+    """Whole numbers from a column, or from a part of some of its cells; NaN for the other cells."""
+    cells = sheet.cells if part is None else sheet.cells.loc[part.index].assign(**{name: part})
+    values = numbers(replace(sheet, cells=cells), name, log)[0]
+    log.reject(sheet, name, (values < 0) | (values % 1 > 0), "is not a count. Write a whole number.")
+    return values.reindex(sheet.cells.index)
+
+
+def out_of(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The 44 of each cell, and the 49 of those that are written as 44/49."""
+    halves = each(cells, lambda cell: _OUT_OF.split(cell, 1) if isinstance(cell, str) else [cell])
+    both = halves.str.len() == 2
+    return cells.astype(object).mask(both, halves.str[0]), halves[both].str[-1]
 
 
 def quantity(cell: object, decimal: str) -> tuple[float, str]:

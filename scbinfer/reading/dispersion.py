@@ -8,15 +8,15 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.reading.cells import identities, labels, numbers
 from scbinfer.reading.distances import nearest_mate
-from scbinfer.reading.records import Kind
+from scbinfer.reading.records import Kind, Reading
 from scbinfer.reading.sheet import Log, Sheet, plural, quote, some
-from scbinfer.reading.units import LENGTHS, unit_in
+from scbinfer.reading.units import LENGTHS, MICRONS, unit_in
 
 # The model's median is between 1 and about 4 cell diameters; real nuclei may sit a little closer.
 PLAUSIBLE = (0.5, 6)
 
 
-def cell_table(sheet: Sheet, alone: bool, log: Log) -> tuple[pd.DataFrame, set[str]]:
+def cell_table(sheet: Sheet, alone: bool, reading: Reading, log: Log) -> tuple[pd.DataFrame, set[str]]:
     """One file's cells, with its clones numbered from 0, and the units of length that it states."""
     if "class" in sheet.cells:
         sheet = _classes_as_clones(sheet, log)
@@ -49,8 +49,8 @@ def cell_table(sheet: Sheet, alone: bool, log: Log) -> tuple[pd.DataFrame, set[s
     for name in ("x", "y") if "x" in cells else ("distance",):
         table[name], written = numbers(sheet, name, log, LENGTHS)
         units |= {unit_in(sheet.headers[name]), *written.unique()}
-    if "z" in cells:
-        table["z"] = cells["z"]
+    if "z" in cells and (depth := _depth(sheet, table, units, reading, log)) is not None:
+        table["z"] = depth
     if "distance" in table:
         log.reject(
             sheet, "distance", table["distance"] <= 0, "is not a distance between two cells. Remove it."
@@ -82,6 +82,7 @@ def dispersion_table(
     lengths = ["x", "y"] if "x" in table else ["distance"]
     if "x" in table:
         table = _measure(place, table, log)
+        lengths += ["z"] * ("z" in table)
     table[list({*lengths, "distance"})] /= cell_diameter or 1
     if cell_diameter is None:
         log.notes.append("Lengths were read as cell diameters; --cell-diameter converts any other unit.")
@@ -115,26 +116,49 @@ def _classes_as_clones(sheet: Sheet, log: Log) -> Sheet:
     return replace(sheet, cells=cells, headers=sheet.headers | {"clone": sheet.headers["class"]})
 
 
-def _measure(place: str, table: pd.DataFrame, log: Log) -> pd.DataFrame:
-    if "z" in table:
-        log.notes.append("z was projected away.")
-    # Whether one cell marked in two slices or two cells above each other, they would be 0 apart,
-    # which the model's cells never are.
-    if (repeated := table.duplicated(["clone", "x", "y"])).any():
-        stacked = 0
-        if "z" in table:
-            stacked = (
-                repeated.sum() - table.assign(z=labels(table["z"])).duplicated(["clone", "x", "y", "z"]).sum()
-            )
-        which = f" ({stacked:,} at another z)" if stacked else ""
-        log.notes.append(
-            f"Merged {plural(int(repeated.sum()), 'point')} with a clone mate at the same x and y{which}."
+def _depth(
+    sheet: Sheet, table: pd.DataFrame, units: set[str | None], reading: Reading, log: Log
+) -> pd.Series | None:
+    """z in the unit of x and y, or None if that is not known."""
+    header, z = sheet.headers["z"], numbers(sheet, "z", Log(), LENGTHS)[0]
+    if not (z.groupby(table["clone"]).nunique() > 1).any():
+        return z * 0
+    own = unit_in(header)
+    plane = next((unit for unit in MICRONS if unit in units), None)
+    if plane and own in MICRONS:
+        return z * MICRONS[own] / MICRONS[plane]
+    slices = "slice" in header.lower() or "pixels" in units or sheet.implied_unit is not None
+    if plane and not slices:
+        return z
+    if reading.z_step:
+        log.notes.append(f"{quote(header)} was multiplied by a step of {reading.z_step:g}.")
+        return z * reading.z_step
+    if slices or ((z % 1 == 0).all() and (table[["x", "y"]] % 1 > 0).any(axis=None)):
+        log.assumptions.append(
+            f"{quote(header)} seems to count slices, so depth was left out. --z-step gives the distance "
+            "between slices, in the unit of x and y."
         )
-    table = table[~repeated].drop(columns="z", errors="ignore")
+        return None
+    return z
+
+
+def _measure(place: str, table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if "z" in table and not (table.groupby("clone")["z"].nunique() > 1).any():
+        table = table.drop(columns="z")
+    elif "z" in table and table["z"].isna().any():
+        log.assumptions.append("Some cells have no z, so depth was left out for all. Give every cell its z.")
+        table = table.drop(columns="z")
+    axes = [axis for axis in "xyz" if axis in table]
+    # They would be 0 apart, which cells never are.
+    if (repeated := table.duplicated(["clone", *axes])).any():
+        log.notes.append(
+            f"Merged {plural(int(repeated.sum()), 'point')} with a clone mate at the same {', '.join(axes)}."
+        )
+    table = table[~repeated]
     lone = ~table["clone"].duplicated(keep=False)
     if lone.all():
         raise InputError(f"{place} has no clone of two or more cells. Check --column clone=HEADER.")
     if lone.any():
         log.notes.append(f"Left out {plural(int(lone.sum()), 'clone')} of a single cell.")
     table = table[~lone]
-    return table.assign(distance=nearest_mate(table["clone"], table["x"], table["y"]))
+    return table.assign(distance=nearest_mate(table["clone"], *(table[axis] for axis in axes)))

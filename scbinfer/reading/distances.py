@@ -11,11 +11,13 @@ Weighting = Literal["clone", "cell"]
 THRESHOLDS = (1.7, 2.5, 3.4, 4.7, 6.5)
 
 
-def nearest_mate(clone: ArrayLike, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
+def nearest_mate(
+    clone: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None
+) -> NDArray[np.float64]:
     """The distance from each cell to the nearest other cell of its clone; infinite for a lone cell."""
     from scipy.spatial import KDTree
 
-    plane = np.column_stack([x, y]).astype(float)
+    plane = np.column_stack([x, y] if z is None else [x, y, z]).astype(float)
     if len(plane) == 0:
         return np.empty(0)
     # One tree serves all clones: each lies on its own floor, and floors are further apart than any two cells.

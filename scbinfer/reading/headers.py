@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, zip_longest
 
 from scbinfer.errors import suggest
+from scbinfer.reading.records import NoSuchColumn
 from scbinfer.reading.sheet import Log, quote, some
 from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in, words
 
@@ -28,6 +29,13 @@ _SYNONYMS = {
     "distance": "distance distances dist nearestmatedistance nearestneighbordistance "
     "nearestneighbourdistance nndistance nnd",
     "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno",
+    "size": "size sizes clonesize eighths",
+    "parts": "parts",
+    "angle": "angle angles",
+    "cells": "cells labelledcells labeledcells nichecells",
+    "monoclonal": "monoclonal",
+    "partial": "partial",
+    "count": "counts frequency",
     "synthetic": "synthetic",
     "image": "image imagename",
     "class": "class classification | type markertype counter",
@@ -43,6 +51,8 @@ _MEANINGS = {
 _TERSE = 3  # the rank of a time column headed only "d" or "min"
 _FILLER = {"#", "n", "no", "num", "number", "of", "in", "clones"}
 _SURVIVAL = ("row", "time", "survived", "total", "fraction", "clone", "animal", "synthetic")
+_SIZES = ("time", "size", "parts", "angle", "cells", "count", "animal", "synthetic")
+_CRYPTS = ("time", "monoclonal", "partial", "total", "animal", "synthetic")
 _POSITIONS = ("x", "y", "z", "clone", "class", "image", "unit", "time", "animal", "synthetic")
 _DISTANCES = ("distance", "clone", "image", "unit", "time", "animal", "synthetic")
 
@@ -52,7 +62,7 @@ class Visit:
     """A column of a wide table, which holds one time, or one starting row."""
 
     column: int
-    value: float
+    value: float | str
     unit: str | None
     name: str
 
@@ -68,17 +78,31 @@ class Header:
     @property
     def across(self) -> str:
         """What a wide table has a column for."""
+        if self.visits and self.visits[0].name == "count":
+            return "size" if "time" in self.candidates else "time"
         return "time" if "row" in self.candidates else "row"
+
+    @property
+    def family(self) -> str:
+        return {_SURVIVAL: "survival", _POSITIONS: "positions", _DISTANCES: "distances"}.get(
+            self.names, "sizes"
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
         """The columns that its kind of table can use; none if it is no kind that we know."""
         has = self.candidates.keys()
+        if self.visits and self.visits[0].name == "count":
+            return _SIZES
         if self.visits or (has >= {"row", "time"} and has & {"survived", "fraction"}):
             return _SURVIVAL
         if has >= {"x", "y"}:
             return _POSITIONS
-        return _DISTANCES if "distance" in has else ()
+        if "distance" in has:
+            return _DISTANCES
+        if "time" not in has or "row" in has:
+            return ()
+        return _CRYPTS if "monoclonal" in has else _SIZES if has & {"size", "angle", "cells"} else ()
 
 
 def find_header(head: Sequence[Sequence[object]], mapping: dict[str, str]) -> Header:
@@ -94,6 +118,13 @@ def find_header(head: Sequence[Sequence[object]], mapping: dict[str, str]) -> He
         visits = [v for j, text in enumerate(texts) if wide and j not in taken and (v := _visit(j, text))]
         if "time" in candidates and not {"row", "x", "distance"} & {*candidates}:
             visits = [v for j, text in enumerate(texts) if j not in taken and (v := _row_visit(j, text))]
+        if not visits and not {"row", "x", "distance"} & {*candidates}:
+            free = [(j, text) for j, text in enumerate(texts) if j not in taken]
+            sized = {"size", "angle", "cells"} & {*candidates}
+            if sized and "time" not in candidates:
+                visits = [replace(v, name="count") for j, text in free if (v := _visit(j, text))]
+            elif "time" in candidates and not sized:
+                visits = [Visit(j, t, None, "count") for j, t in free if re.fullmatch(r"\d+(/\d+)?", t)]
         header = Header(i + depth, texts, "", candidates, visits)
         if header.names:
             return Header(i + depth, texts, " ".join(map(" ".join, lines[:i])), candidates, visits)
@@ -122,7 +153,9 @@ def choose_columns(
     columns, texts = {}, header.texts
     for name in header.names:
         found = header.candidates.get(name, [])
-        if name in ("clone", "time") and "row" not in header.names:
+        if name == "count" and not header.visits:
+            found = found or header.candidates.get("total", [])
+        if name in ("clone", "time") and header.family in ("positions", "distances"):
             # In microscopy exports, ID numbers the cells and Min is an intensity.
             found = [(rank, j) for rank, j in found if rank < (2 if name == "clone" else _TERSE)]
         if not found or (header.visits and name in (header.across, "survived", "fraction")):
@@ -141,9 +174,8 @@ def choose_columns(
     if by is not None:
         column = locate(by, texts)
         if column is None and fold(by) not in columns:
-            log.problems.append(_absent(place, by, texts))
-        else:
-            columns["group"] = columns[fold(by)] if column is None else column
+            raise NoSuchColumn(_absent(place, by, texts))
+        columns["group"] = columns[fold(by)] if column is None else column
     if "clone" in columns:
         columns.pop("class", None)
     return columns

@@ -16,7 +16,8 @@ from scbinfer.reading.units import fold
 
 type Lines = Iterable[tuple[int, Sequence[object]]]
 
-MEASURED = ("row", "time", "survived", "total", "fraction", "x", "y", "distance")
+MEASURED: tuple[str, ...] = ("row", "time", "survived", "total", "fraction", "x", "y", "distance")
+MEASURED += ("size", "angle", "cells", "monoclonal", "count", "z")
 _SUMMARIES = [
     case(word) + colon
     for word in ("total", "totals", "grand total", "sum", "all", "mean", "average", "sd", "min", "max")
@@ -32,7 +33,7 @@ def arrange(
 ) -> Sheet:
     earlier = len(log.problems)  # those of other files in a folder, which wait for the rest
     columns = choose_columns(origin.place, header, mapping, by, log)
-    texts, survival = header.texts, "row" in header.names
+    texts, survival = header.texts, header.family in ("survival", "sizes")
     used = {*columns.values(), *(visit.column for visit in header.visits)}
     ignored = [j for j, text in enumerate(texts) if text and j not in used]
     if ignored:
@@ -56,7 +57,7 @@ def arrange(
             headers[name] = some(texts[v.column] for v in header.visits if name in (header.across, v.name))
     others = grid.loc[cells.index, spare].set_axis([texts[j] for j in spare], axis=1)
     cells, others = cells.reset_index(drop=True), others.reset_index(drop=True)
-    return Sheet(origin, cells, headers, others, header.title, _implied_unit(texts, headers))
+    return Sheet(origin, header.family, cells, headers, others, header.title, _implied_unit(texts, headers))
 
 
 def _gather(origin: Origin, texts: list[str], lines: Lines, kept: list[int], log: Log) -> pd.DataFrame:
@@ -117,7 +118,7 @@ def _without_digits(cells: pd.Series) -> np.ndarray:
 
 
 def _stack(origin: Origin, header: Header, grid: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
-    parts: dict[tuple[float, str | None], dict[str, object]] = {}
+    parts: dict[tuple[float | str, str | None], dict[str, object]] = {}
     axis = header.across
     for visit in header.visits:
         text = header.texts[visit.column]

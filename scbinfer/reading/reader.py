@@ -6,18 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from scbinfer.errors import InputError, check_choice, check_number, check_positive
-from scbinfer.reading.cells import flags, settle_decimal
+from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
+from scbinfer.reading.cells import flags, labels, settle_decimal
 from scbinfer.reading.dispersion import cell_table, dispersion_table
 from scbinfer.reading.headers import NAMES
-from scbinfer.reading.records import Observations, Reading
-from scbinfer.reading.sheet import Log, Sheet, quote
+from scbinfer.reading.records import MOST_PARTS, Observations, Reading
+from scbinfer.reading.sheet import Log, Sheet, quote, some
+from scbinfer.reading.sizes import sizes_table
 from scbinfer.reading.sources import load
 from scbinfer.reading.survival import survival_table
 from scbinfer.reading.times import canonical
 from scbinfer.reading.units import SECONDS
 
-_ORDER = ("clone", "row", "time", "survived", "total", "fraction", "x", "y", "distance", "animal", "group")
+_ORDER = "clone row time survived total fraction size parts cells count x y z distance animal group"
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each
 
 
@@ -60,14 +61,18 @@ def read(
         raise InputError(f"The data must be a path or a DataFrame, not {quote(source)}.")
 
     log, synthetic, files = Log(), _says_synthetic(name), []
+    groups: set[str] = set()
     for sheet in load(source, reading, by, log):
         sheet = settle_decimal(sheet, reading.decimal, log)
         synthetic |= _marked_synthetic(sheet)
         headers = sheet.headers
-        if "row" in headers:
+        groups |= {*labels(sheet.cells["group"]).unique()} if by else set()
+        if sheet.family == "survival":
             kind, table, headers = survival_table(sheet, reading, max_row, time_unit, log)
+        elif sheet.family == "sizes":
+            kind, (table, headers) = "sizes", sizes_table(sheet, reading, time_unit, log)
         else:
-            files.append(cell_table(sheet, alone, log))
+            files.append(cell_table(sheet, alone, reading, log))
             headers = {
                 "clone" if ours == "class" else ours: h for ours, h in headers.items() if ours != "time"
             }
@@ -75,7 +80,12 @@ def read(
         place = sheet.origin.place if alone else f"The folder {quote(name)}"
         del sheet  # its raw text is most of the memory in use
         kind, table = dispersion_table(place, files, reading.cell_diameter, log)
-    order = [column for column in _ORDER if column in table]
+    if by and (empty := sorted(groups - {*table["group"].unique(), ""})):
+        raise InputError(
+            f"{name}: nothing is left to fit where {quote(by)} is {some(map(quote, empty))}, of the groups "
+            f"{some(map(quote, sorted(groups)))}. Add their clones, or remove their lines."
+        )
+    order = [column for column in _ORDER.split() if column in table]
     columns = {column: headers[column] for column in order if column in headers}
     table = table[order].reset_index(drop=True)
     return Observations(
@@ -102,8 +112,11 @@ def check_reading(reading: Reading, time_unit: str | None, by: str | None = None
     for name in ("row_origin", "time_origin"):
         if (origin := getattr(reading, name)) is not None:
             check_number(name, origin, -1e9, 1e9)
-    if reading.cell_diameter is not None:
-        check_positive("cell_diameter", reading.cell_diameter)
+    for name in ("cell_diameter", "z_step"):
+        if (length := getattr(reading, name)) is not None:
+            check_positive(name, length)
+    if reading.parts is not None:
+        check_whole("parts", reading.parts, 2, MOST_PARTS)
     try:
         "".encode(reading.encoding or "utf-8")
     except (LookupError, ValueError):

@@ -5,7 +5,14 @@ from typing import Literal
 
 import pandas as pd
 
-Kind = Literal["counts", "histories", "fractions", "positions", "distances"]
+from scbinfer.errors import InputError
+
+Kind = Literal["counts", "histories", "fractions", "sizes", "positions", "distances"]
+MOST_PARTS = 360
+
+
+class NoSuchColumn(InputError):
+    """``by`` names no column of the file."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,8 @@ class Reading:
     time_origin: float | None = None  # the file's time, in its own unit, when starting rows were recorded
     time_unit: str | None = None  # of the file's times
     cell_diameter: float | None = None  # in the file's unit of length
+    z_step: float | None = None  # between slices, in the unit of x and y
+    parts: int | None = None  # into which a crypt's circumference was divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +43,8 @@ class Observations:
     counts     row, time (float); survived, total (int)
     histories  clone (int code); row, time (float); survived (bool)
     fractions  row, time, fraction (float)
-    positions  clone (int code); x, y, distance (float)
+    sizes      time (float); size, parts, count or cells, count (int)
+    positions  clone (int code); x, y, z if it varies, distance (float)
     distances  clone (int code); distance (float)
     ========== ========================================================
 
@@ -58,6 +68,8 @@ class Observations:
         """How many clones there are. Counts are taken to follow the same clones; fractions do not say."""
         if self.kind == "fractions":
             return None
+        if self.kind == "sizes":
+            return int(self.table["count"].sum())
         if self.kind == "counts":
             cohort = [name for name in ("group", "animal", "row") if name in self.table]
             return int(self.table.groupby(cohort)["total"].max().sum())

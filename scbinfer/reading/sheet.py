@@ -26,12 +26,17 @@ class Sheet:
     """Raw cells under our column names, with their ``line``. A wide table is already stacked."""
 
     origin: Origin
+    family: str  # survival, sizes, positions or distances
     cells: pd.DataFrame
     headers: dict[str, str]  # our name -> the file's header
     spare: pd.DataFrame  # ignored columns that might tell lines apart, under their own headers
     title: str = ""
     implied_unit: str | None = None  # of length
     decimal: str = "."
+
+    def where(self, chosen: pd.Series) -> str:
+        """The file and the lines of the chosen cells."""
+        return at_lines(self.origin, self.cells["line"][chosen.index[chosen]])
 
 
 @dataclass

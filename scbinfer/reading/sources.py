@@ -51,8 +51,10 @@ def _folder(folder: Path, reading: Reading, by: str | None, log: Log) -> Iterato
         if not header.names:
             unknown[path.name] = no_table(origin.place, header, reading.columns)
             continue
-        if "row" in header.names:
-            raise InputError(f"{place} holds a survival table, {origin.place}. Give that file by itself.")
+        if header.family in ("survival", "sizes"):
+            raise InputError(
+                f"{place} holds a table of {header.family}, {origin.place}. Give that file by itself."
+            )
         sheet = arrange(origin, header, lines, reading.columns, by, log)
         check_limit(place, "lines", count := count + len(sheet.cells))
         yield sheet

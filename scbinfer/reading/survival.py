@@ -22,6 +22,7 @@ def survival_table(
     table = identities(sheet, log)
     table["row"] = _rows(sheet, table, reading.row_origin, max_row, log)
     table["time"] = elapsed(sheet, reading, time_unit, log)
+    log.reject(sheet, "time", table["time"] < 0, "is before the start. Remove it, or change --time-origin.")
     if kind == "counts":
         table["survived"], table["total"] = _counts(sheet, log)
         whole = table["survived"] == table["total"]

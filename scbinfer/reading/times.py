@@ -32,7 +32,6 @@ def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) ->
         log.reject(sheet, "time", (units == "") & values.notna(), "has no unit, as others do. Add it.")
 
     times = values - (reading.time_origin or 0)
-    log.reject(sheet, "time", times < 0, "is before the start. Remove it, or change --time-origin.")
     if reading.time_origin:
         log.notes.append(f"Times count from {reading.time_origin:g} in the file.")
     units = units.where(units != "", default or "")

@@ -5,7 +5,8 @@ import unicodedata
 
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
 SECONDS |= {"month": 2_629_800, "year": 31_557_600}
-LENGTHS = ("µm", "nm", "mm", "pixels")
+MICRONS = {"µm": 1, "nm": 1e-3, "mm": 1e3}
+LENGTHS = (*MICRONS, "pixels")
 _SPELLINGS = {
     "second": "s sec secs second seconds",
     "minute": "min mins minute minutes",
@@ -18,6 +19,7 @@ _SPELLINGS = {
     "nm": "nm",
     "mm": "mm",
     "pixels": "px pixel pixels",
+    "degree": "° deg degree degrees",
     "%": "% percent percentage pct",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
