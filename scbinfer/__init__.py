@@ -12,6 +12,7 @@ _lend_a_home()
 
 # Loaded on first use, so that importing the package does not wait for PyMC or numba.
 _HOMES = {
+    "read": "reading.tidy",
     "fit": "inference.fitting",
     "fit_groups": "inference.fitting",
     "build_model": "inference.fitting",

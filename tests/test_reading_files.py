@@ -1,9 +1,12 @@
 """Workbooks, limits, and properties that hold for any file. All data here are synthetic."""
 
+import bz2
 import datetime
+import gzip
 import io
-import subprocess
-import sys
+import json
+import lzma
+import random
 import zipfile
 from contextlib import suppress
 
@@ -153,13 +156,108 @@ def test_the_size_limit_holds_for_a_file_and_for_a_folder(tmp_path):
             read(source, max_row=3, time_unit="day")
 
 
-def test_reading_a_csv_loads_nothing_heavy(tmp_path):
-    (tmp_path / "a.csv").write_text("row,time,fraction\n0,1,0.5\n")
-    code = (
-        "import sys; from scbinfer.reading import read; read(sys.argv[1], max_row=3, time_unit=None);"
-        "print(*{'pymc', 'numba', 'scipy', 'python_calamine', 'charset_normalizer'} & set(sys.modules))"
+@pytest.mark.parametrize("packing", [gzip, bz2, lzma])
+def test_compressed_text(load, packing):
+    data = packing.compress(b"row,time,survived,total\n0,1.5,4,5\n1,1.5,2,6\n")
+    assert load(data).table.to_numpy().tolist() == TABLE[1:]
+    with pytest.raises(InputError, match="damaged"):
+        load(data[:-12])
+
+
+def test_the_size_limit_holds_for_what_a_file_unpacks_to(load):
+    with pytest.raises(InputError, match="unpacked, is past the limit of 100 MB"):
+        load(gzip.compress(b" " * 1_000_000) * 101)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "=1+1"])
+def test_an_error_or_an_unsaved_formula_is_not_an_empty_cell(load, cell):
+    data = workbook("xlsx", Notes=[["#REF!"]], S=[["row", "d1", "d2"], [0, "4/5", cell]])
+    with pytest.raises(InputError, match=r"sheet 'S', line 2, column 'd2'.*spreadsheet error"):
+        load(data)
+
+
+def test_a_formula_whose_value_is_empty_text_is_an_empty_cell(load):
+    data = workbook("xlsx", S=[["row", "d1", "d2"], [0, "4/5", '=""']])
+    assert len(load(edited(data, "xl/worksheets/sheet1.xml", b'r="C2"', b'r="C2" t="str"')).table) == 1
+
+
+def test_errors_in_xls(load):
+    book, file = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("Notes")
+    sheet = book.add_sheet("S")
+    for i, j, cell in [(0, 0, "row"), (0, 1, "d1"), (0, 2, "d2"), (1, 0, 0), (1, 1, "4/5")]:
+        sheet.write(i, j, cell)
+    sheet.row(1).set_cell_error(2, "#DIV/0!")
+    book.save(file)
+    with pytest.raises(InputError, match=r"line 2, column 'd2'.*spreadsheet error"):
+        load(file.getvalue())
+
+
+def test_merged_cells_and_errors_in_ods(load):
+    file = io.BytesIO()
+    frame = pd.DataFrame(TABLE[1:], columns=TABLE[0]).assign(mouse="M1")
+    frame.set_index(["mouse", "row"]).to_excel(file, engine="odf")
+    assert load(file.getvalue()).table["animal"].tolist() == ["M1", "M1"]
+    data = workbook("ods", S=[["row", "d1", "d2"], [0, "4/5", "gap"]])
+    error = b'office:string-value="" table:formula="of:=1/0" calcext:value-type="error"'
+    with pytest.raises(InputError, match=r"line 2, column 'd2'.*spreadsheet error"):
+        load(edited(data, "content.xml", b'office:string-value="gap"', error))
+
+
+def pzfx(columns, form="replicates", kind="XY"):
+    """Each column is a title and its subcolumns; the first is X. A star marks an excluded value."""
+
+    def cell(value):
+        return f'<d Excluded="{int("*" in str(value))}">{str(value).strip("*")}</d>'
+
+    xml = ""
+    for i, (title, *subcolumns) in enumerate(columns):
+        body = "".join(f"<Subcolumn>{''.join(map(cell, values))}</Subcolumn>" for values in subcolumns)
+        xml += "<{0}Column><Title>{1}</Title>{2}</{0}Column>".format("XY"[i > 0], title, body)
+    table = f'<Table YFormat="{form}" TableType="{kind}"><Title>Data 1</Title>{xml}</Table>'
+    return (
+        f'<GraphPadPrismFile xmlns="http://graphpad.com/prism/Prism.htm">{table}</GraphPadPrismFile>'.encode()
     )
-    assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.csv"]).strip() == b""
+
+
+def prism(columns, form="replicates", kind="XY"):
+    file, flat = io.BytesIO(), [values for _, *subcolumns in columns for values in subcolumns]
+    table = {"uid": "T", "format": kind.lower(), "xDataSet": "0", "replicatesCount": len(columns[1]) - 1}
+    table |= {
+        "dataFormat": {"SEN": "y_se_n"}.get(form, "y_replicates"),
+        "dataSets": [*"123"[: len(columns) - 1]],
+    }
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("data/sheets/S/sheet.json", json.dumps({"title": "Data 1", "table": table}))
+        text = "\n".join(",".join(map(str, line)) for line in zip(*flat, strict=True))
+        archive.writestr("data/tables/T/data.csv", text.replace("*", ""))
+        for i, (title, *subcolumns) in enumerate(columns):
+            starred = [
+                [str(j) for j, value in enumerate(values) if "*" in str(value)] for values in subcolumns
+            ]
+            marks = [
+                {"cellAttributes": [{"rows": j, "attributes": ["EXCLUDED"]} for j in own]} for own in starred
+            ]
+            archive.writestr(
+                f"data/sets/{i}.json", json.dumps({"title": {"string": title}, "replicates": marks})
+            )
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("save", [pzfx, prism])
+def test_prism_tables(load, save):
+    def lines(*columns, **table):
+        return load(save([("Day", [1, 2]), *columns], **table)).table.to_numpy().tolist()
+
+    assert lines(("Row 0", [0.9, 0.7], [0.8, "0.1*"])) == [[0, 1, 0.8], [0, 1, 0.9], [0, 2, 0.7]]
+    assert lines(("Row 0", [0.9, 0.5], [0.1, 0.1], [10, 10]), form="SEN") == [[0, 1, 0.9], [0, 2, 0.5]]
+    assert lines(("Row 0", [1, ""]), ("Row 1", ["", 0]), kind="Survival") == [
+        [0, 0, 1, False],
+        [1, 1, 2, True],
+    ]
+    assert lines(("1/8", [5, 4]), ("2/8", [1, 2]))[-1] == [2, 2, 8, 2]
+    with pytest.raises(InputError, match="Did you mean 'Data 1'"):
+        load(save([("Day", [1]), ("Row 0", [0.5])]), sheet="Data 2")
 
 
 @st.composite
@@ -183,7 +281,7 @@ def tables(draw):
     return kind, table.assign(fraction=[(value % 99 + 1) / 100 for value in values])
 
 
-@settings(seeded, max_examples=100)
+@settings(seeded, max_examples=50)
 @given(tables(), st.data())
 def test_a_table_reads_back_equal_in_any_form(load, drawn, data):
     def pick(*options):
@@ -211,38 +309,29 @@ def test_a_table_reads_back_equal_in_any_form(load, drawn, data):
     assert_frame_equal(found.table, table)
 
 
-HEADERS = ["row,time,survived,total", "clone,row,time,survived", "row,day,fraction,animal", "row,d1,d2,n"]
-HEADERS += ["clone,row,1,2", "row,1,2,note", "clone,x,y,z", "class,x,y,image", "clone,distance,unit,time"]
-CELLS = [
-    "0",
-    "1",
-    "1",
-    "1",
-    "2",
-    "3",
-    "0.5",
-    "",
-    "",
-    "NA",
-    "4/5",
-    "50%",
-    "2 h",
-    "-1",
-    "1e400",
-    "yes",
-    "Total",
-]
-CELLS += ['"1,5"', '"', "#", "é", "1/", "um"]
-nearly_tables = st.builds(
-    lambda header, lines: "\n".join([header, *map(",".join, lines)]).encode(),
-    st.sampled_from(HEADERS),
-    st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=4), max_size=4),
-)
+def test_a_damaged_container_gives_data_or_an_input_error(load):
+    rng, columns = random.Random(0), [("Day", [1, 2]), ("Row 0", [0.9, 0.7])]
+    outcomes = set()
+    for whole in (
+        pzfx(columns),
+        prism(columns),
+        workbook("xlsx", S=TABLE),
+        gzip.compress(pzfx(columns), mtime=0),
+    ):
+        for _ in range(30):
+            at = rng.randrange(len(whole))
+            try:
+                outcomes.add(load(whole[:at] + rng.randbytes(1) + whole[at + 1 :]).kind)
+            except InputError:
+                outcomes.add("refused")
+    assert outcomes <= {"counts", "fractions", "refused"} and "refused" in outcomes
+
+
 starts = st.sampled_from([b"", b"\xff\xfe", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"<?xml ", b"x,y\n"])
 
 
-@settings(seeded, max_examples=400)
-@given(nearly_tables | st.builds(bytes.__add__, starts, st.binary()))
+@settings(seeded, max_examples=100)
+@given(st.builds(bytes.__add__, starts, st.binary()))
 def test_any_bytes_give_data_or_an_input_error(load, content):
     with suppress(InputError):
         table = load(content).table

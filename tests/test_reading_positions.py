@@ -15,12 +15,12 @@ def lines(template, points=POINTS):
     return "".join(template.format(i=i, x=x, y=y) for i, (x, y) in enumerate(points, 1))
 
 
-def cell_counter(*types):
+def cell_counter(*types, properties=""):
     marker = "<Marker><MarkerX>{x}</MarkerX><MarkerY>{y}</MarkerY><MarkerZ>4</MarkerZ></Marker>\n"
     body = "".join(
         f"<Marker_Type><Type>{i}</Type>{lines(marker, p)}</Marker_Type>" for i, p in enumerate(types, 1)
     )
-    root = f"<CellCounter_Marker_File><Marker_Data>{body}</Marker_Data></CellCounter_Marker_File>"
+    root = f"<CellCounter_Marker_File>{properties}<Marker_Data>{body}</Marker_Data></CellCounter_Marker_File>"
     return '<?xml version="1.0"?>' + root
 
 
@@ -28,7 +28,9 @@ EXPORTS = {
     "imaris": "\r\nPosition\r\n ==== \r\nPosition X,Position Y,Position Z,Unit,Category,Time,ID,\r\n"
     + lines("{x},{y},7,um,Spot,1,{i},\r\n"),
     "imaris cells": "Cell Position X,Cell Position Y,Cell Position Z,Unit,ID\n" + lines("{x},{y},3,µm,{i}\n"),
-    "fiji": " ,Area,Mean,X,Y,XM,YM\n" + lines("{i},5,90,{x},{y},0,0\n") + "Mean,5,90,26.7,33.3,0,0\n",
+    "fiji": " ,Area,Mean,X,Y,XM,YM\n"
+    + lines("{i},5,90,{x},{y},0,0\n")
+    + "Mean,5,90,26.7,33.3,0,0\nSD,0,0,20.8,23.1,0,0\n",
     "fiji with intensities": " ,Area,Mean,Min,Max,X,Y\n" + lines("{i},5,90,{i},255,{x},{y}\n"),
     "cell counter": cell_counter([], POINTS),
     "qupath": "Image\tName\tClassification\tCentroid X µm\tCentroid Y µm\tNucleus: Area\n"
@@ -36,6 +38,14 @@ EXPORTS = {
     + "a.tif\tCell\t\t11\t21\t30\n",
     "napari": "index,axis-0,axis-1\n" + lines("{i},{y},{x}\n"),
     "napari 3d": "index,axis-0,axis-1,axis-2\n" + lines("{i},2,{y},{x}\n"),
+    "wrongly decoded": "Clone,Centroid X Âµm,Centroid Y Âµm\n" + lines("a,{x},{y}\n"),
+    "cellprofiler": "ImageNumber,ObjectNumber,Location_Center_X,Location_Center_Y,Parent_Clone\n"
+    + lines("1,{i},{x},{y},1\n")
+    + "1,4,11,21,0\n1,5,12,22,0\n",
+    "trackmate": "LABEL,ID,TRACK_ID,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\n"
+    + "Label,Spot ID,Track ID,X,Y,Z,T,Frame\n" * 2
+    + ",,,(micron),(micron),(micron),(sec),\n"
+    + lines("ID{i},{i},{i},{x},{y},0,0,0\n"),
     "units in headers": "Clone;X (µm);Y (µm)\n" + lines("a;{x},0;{y},0\n"),
 }
 
@@ -63,7 +73,7 @@ def test_exports_need_a_cell_diameter_and_then_agree(tmp_path, program, encoding
         "y": [2, 2, 6],
         "distance": [1, 1, 5],
     }
-    unnamed = program.startswith(("imaris", "fiji", "napari"))
+    unnamed = program.startswith(("imaris", "fiji", "napari", "trackmate"))
     assert ["one clone" in assumption for assumption in found.assumptions] == [True] * unnamed
 
 
@@ -74,6 +84,87 @@ def test_marker_types_and_classes_in_each_image_are_clones(tmp_path):
         save(tmp_path, "Image\tClass\tCentroid X px\tCentroid Y px\n" + "".join(rows)), cell_diameter=10
     )
     assert (found.clones, found.columns["clone"]) == (4, "Class")
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        (" ,Label,X,Y,Counter", "{i},@.tif:000{i}-0042,{x},{y},0"),
+        ("Position X,Position Y,Unit,Original Image Name", "{x},{y},um,@"),
+        ("ImageNumber,Location_Center_X,Location_Center_Y,Parent_Clone", "@,{x},{y},1"),
+        ("File,Tip,Clone,x,y", "a,@,1,{x},{y}"),
+    ],
+)
+def test_images_are_not_overlaid(tmp_path, header, template):
+    content = header + "\n" + "".join(lines(template.replace("@", image) + "\n") for image in "12")
+    assert load(save(tmp_path, content), cell_diameter=10).table["distance"].tolist() == [1, 1, 5] * 2
+
+
+@pytest.mark.parametrize("more", [{}, {"Ausschnitt": [1] * 6 + [2] * 6}])
+def test_clone_numbers_that_start_again_are_reported(more):
+    frame = pd.DataFrame({"clone": [1, 1, 1, 2, 2, 2] * 2, "x": range(12), "y": 0, **more})
+    (assumption,) = load(frame).assumptions
+    assert "--column image=" in assumption
+
+
+@pytest.mark.parametrize("label", ["NA", "Negative", "unlabelled", "Tumor: Negative", "-1"])
+def test_unlabelled_cells_are_not_a_clone(label):
+    found = load(pd.DataFrame({"clone": ["a", "a", label, label], "x": range(4), "y": 0}))
+    assert found.clones == 1
+    assert "Left out 2 unclassified cells" in found.notes[0]
+
+
+def test_one_label_typed_two_ways():
+    found = load(pd.DataFrame({"clone": ["RFP", "rfp", "RFP"], "x": range(3), "y": 0}))
+    assert (len(found.table), found.clones) == (3, 1)
+    assert "taken as one" in found.assumptions[0]
+
+
+def test_frames_are_not_overlaid():
+    frame = pd.DataFrame({"clone": 1, "x": [0, 2, 0.1, 2.1], "y": 0, "FRAME": [0, 0, 1, 1]})
+    with pytest.raises(InputError, match="'FRAME' holds 2 frames"):
+        load(frame)
+    assert load(frame, by="FRAME").table["distance"].tolist() == [2] * 4
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        " ,X,Y,Counter,Slice\n1,10,20,0,1\n2,40,20,0,9\n",
+        "Clone,Location_Center_X,Location_Center_Y,Location_Center_Z\na,10,20,1.5\na,40,20,9.5\n",
+        "clone,axis-0,axis-1,axis-2\na,1,20,10\na,9,20,40\n",
+        "clone,x,y,z\na,10.5,20,1\na,40.5,20,9\n",
+        cell_counter([(10, 20), (40, 20)]).replace("Z>4", "Z>12", 1),
+    ],
+)
+def test_slices_are_not_pixels(tmp_path, content):
+    flat = load(save(tmp_path, content), cell_diameter=10)
+    assert ("z" in flat.table, flat.table["distance"][0]) == (False, 3)
+    assert "--z-step" in flat.assumptions[0]
+    deep = load(save(tmp_path, content), cell_diameter=10, z_step=5)
+    assert (np.ptp(deep.table["z"]), deep.table["distance"][0], deep.assumptions) == (4, 5, ())
+
+
+CALIBRATION = "".join(
+    f"<{a}_Calibration>{s}</{a}_Calibration>" for a, s in zip("XYZ", (0.5, 0.5, 5), strict=True)
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "clone,x,y,z\na,10,20,0.5\na,40,20,40.5\n",
+        "clone,x (µm),y (µm),z (nm)\na,10,20,500\na,40,20,40500\n",
+        "clone,Position X,Position Y,Position Z,Unit\na,10.5,20,1,um\na,40.5,20,41,um\n",
+        cell_counter(
+            [(20, 40), (80, 40)], properties=CALIBRATION + "<Calibration_Unit>micron</Calibration_Unit>"
+        ).replace("Z>4", "Z>12", 1),
+    ],
+)
+def test_depth_in_its_own_unit(tmp_path, content):
+    found = load(save(tmp_path, content), cell_diameter=10)
+    assert (np.ptp(found.table["z"]), found.table["distance"][0]) == pytest.approx((4, 5))
+    assert found.assumptions == ()
 
 
 def test_a_folder_has_a_file_for_each_clone(tmp_path):

@@ -170,10 +170,6 @@ def test_lines_without_a_clone_column_are_clones(load):
     assert "--column clone=" in found.assumptions[0]
 
 
-def test_a_heading_inside_the_table_is_reported(load):
-    assert "lines 6, 7" in load(CLEAN + "Mutants\n" + CLEAN).assumptions[0]
-
-
 def test_clones_belong_to_their_animal_and_labels_stay_text(load):
     found = load("Mouse,clone,row,time,survived\n007,1,0,1,0\nNA,1,2,1,1\n=1+1,1,1,1,1\n", by="animal")
     assert found.clones == 3

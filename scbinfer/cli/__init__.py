@@ -4,6 +4,9 @@ import atexit
 import gc
 
 from scbinfer.cli.commands import app
+from scbinfer.cli.read import read
+
+app.command()(read)
 
 
 def main() -> None:

@@ -9,9 +9,10 @@ from scbinfer.cli.options import Command, with_options
 from scbinfer.errors import InputError
 
 _READING: dict[str, tuple[Any, str]] = {
-    "column": (list[str], "Which header is which, as NAME=HEADER. May be repeated."),
-    "sheet": (str, "The sheet of a workbook."),
+    "column": (list[str], "Which header is which, as NAME=HEADER, or by number. May be repeated."),
+    "sheet": (str, "The sheet of a workbook, or the table of a Prism file."),
     "row_origin": (float, "The file's number for the base row."),
+    "row_names": (str, "Which rows the file's words mean, as centre=0.5,border=2.5."),
     "time_origin": (float, "The file's time when the starting rows were recorded."),
     "time_unit": (str, "The unit of the file's times, such as hour."),
     "cell_diameter": (float, "A cell's diameter in the file's unit of length."),

@@ -3,23 +3,17 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scbinfer.reading.headers import text_of
-from scbinfer.reading.layout import MEASURED
-from scbinfer.reading.sheet import Log, Sheet, quote
+from scbinfer.reading.sheet import Log, Sheet, each, quote, text_of
 from scbinfer.reading.units import UNITS, fold
+from scbinfer.reading.vocabulary import FLAGS, MEASURED, MISSING
 
-MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "?", "."}
-_YES = "1 1.0 1,0 yes y true t retained survived alive present + wahr vrai"
-_NO = "0 0.0 0,0 no n false f lost dead gone absent falsch faux"
-_FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
 _NUMBER = {
     point: re.compile(
         rf"([a-z]*) ?([+-]?(?:[1-9]\d{{0,2}}(?:[{mark} '’]\d{{3}})+|\d*)"
@@ -28,6 +22,7 @@ _NUMBER = {
     for point, mark in (".,", ",.")
 }
 _OUT_OF = re.compile(r"/|\bout of\b|\bof\b")
+_GLOSS = re.compile(r" ?\( ?[\d.,]+ ?% ?\)$|^[\d.,]+ ?% ?\((?=\d+ ?/)|(?<=\d)\)$")
 _LARGEST = 1e12
 
 
@@ -35,8 +30,8 @@ def settle_decimal(sheet: Sheet, stated: str | None, log: Log) -> Sheet:
     """Decide between a decimal point and a decimal comma, from every number in the sheet."""
     if stated:
         return replace(sheet, decimal=stated)
-    names = [name for name in MEASURED if name in sheet.cells]
-    text = "\n".join(cell for name in names for cell in sheet.cells[name].to_numpy() if isinstance(cell, str))
+    names = [name for name in MEASURED if name in sheet.cells and name != sheet.across]
+    text = "\n".join(_all_text(sheet.cells[name].to_numpy(), "\n") for name in names)
     if "," not in text and sheet.origin.delimiter != ";":
         return sheet
     for point, mark in (".,", ",."):
@@ -60,15 +55,6 @@ def settle_decimal(sheet: Sheet, stated: str | None, log: Log) -> Sheet:
             f"The point in {quote(unclear_point[0])} was read as decimal. --decimal decides it."
         )
     return sheet
-
-
-def each(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:
-    """Apply a function once for each distinct cell."""
-    try:
-        codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
-    except TypeError:  # a DataFrame may hold lists
-        codes, distinct = pd.factorize(cells.map(str).to_numpy())
-    return pd.Series([meaning(cell) for cell in distinct]).take(codes).set_axis(cells.index)
 
 
 def blank(cells: pd.Series) -> pd.Series:
@@ -104,10 +90,13 @@ def counts(sheet: Sheet, name: str, log: Log, part: pd.Series | None = None) -> 
 
 
 def out_of(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """The 44 of each cell, and the 49 of those that are written as 44/49."""
-    halves = each(cells, lambda cell: _OUT_OF.split(cell, 1) if isinstance(cell, str) else [cell])
-    both = halves.str.len() == 2
-    return cells.astype(object).mask(both, halves.str[0]), halves[both].str[-1]
+    """The 44 of each cell, and the 49 of those that are written as 44/49 or 44/49 (90%)."""
+
+    def halves(cell: object) -> list[object]:
+        return [*_OUT_OF.split(_GLOSS.sub("", cell.strip()[:200]), 1)] if isinstance(cell, str) else [cell]
+
+    split = each(cells, halves)
+    return split.str[0].astype(object), split[split.str.len() == 2].str[-1].astype(object)
 
 
 def quantity(cell: object, decimal: str) -> tuple[float, str]:
@@ -120,14 +109,16 @@ def quantity(cell: object, decimal: str) -> tuple[float, str]:
         word = match[1] + match[3]
         digits = re.sub(r"[ '’]", "", match[2]).replace("," if point == "." else ".", "").replace(",", ".")
         with suppress(ValueError):
-            return float(digits), "" if word in ("row", "t") else UNITS.get(word, word)
+            return float(digits), "" if word in ("row", "position", "pos", "size", "t") else UNITS.get(
+                word, word
+            )
     return np.nan, ""
 
 
 def _plain(cells: pd.Series, decimal: str) -> pd.Series | None:
     """The fast path, for a column of bare numbers."""
     raw = cells.to_numpy()
-    text = "".join(cell for cell in raw if isinstance(cell, str))
+    text = _all_text(raw, "")
     if "_" in text or (decimal == "," and "." in text):  # Python reads 1_0 as ten
         return None
     if decimal == ",":
@@ -137,12 +128,19 @@ def _plain(cells: pd.Series, decimal: str) -> pd.Series | None:
     return None
 
 
+def _all_text(cells: np.ndarray, separator: str) -> str:
+    try:
+        return separator.join(cells.tolist())
+    except TypeError:
+        return separator.join(cell for cell in cells if isinstance(cell, str))
+
+
 def flags(cells: pd.Series) -> pd.Series:
     """1 for yes, 0 for no, and NaN for anything else."""
 
     def flag(cell: object) -> float:
-        if (text := fold(str(cell))) in _FLAGS:
-            return _FLAGS[text]
+        if (text := fold(str(cell))) in FLAGS:
+            return FLAGS[text]
         value, unit = quantity(cell, ".")
         return value if value in (0, 1) and not unit else np.nan
 
@@ -153,7 +151,9 @@ def labels(cells: pd.Series) -> pd.Series:
     """Cells as text, with the spacing and the control characters that nobody can see made uniform."""
 
     def label(cell: object) -> str:
-        text = unicodedata.normalize("NFC", text_of(cell))
+        if (text := text_of(cell)).isalnum() and text.isascii():
+            return text
+        text = unicodedata.normalize("NFC", text)
         return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff\ud800-\udfff]", " ", text).split())
 
     return each(cells, label).astype(str)
@@ -170,10 +170,28 @@ def identities(sheet: Sheet, log: Log) -> pd.DataFrame:
             log.notes.append(f"The column {header} is empty, and was not used.")
             continue
         log.reject(sheet, name, text == "", f"does not say which {name} this is. Fill it in on every line.")
-        table[name] = text
+        table[name] = text = _one_spelling(
+            text, header, name == "animal" or ("x" in sheet.cells and name == "clone"), log
+        )
         distinct = [] if name == "clone" else text.unique().tolist()
-        if len({label.casefold() for label in distinct}) < len(distinct):
-            log.assumptions.append(f"Labels in {header} that differ only in letter case were kept apart.")
         if (encoding := sheet.origin.guessed_encoding) and (odd := [t for t in distinct if not t.isascii()]):
             log.assumptions.append(f"{quote(odd[0])} was read as {encoding} text. --encoding decides it.")
     return table
+
+
+def _one_spelling(text: pd.Series, header: str, merge: bool, log: Log) -> pd.Series:
+    """Labels that differ only in letter case. As genotypes or as single letters, they may be meant to."""
+    distinct = text.unique().tolist()
+    if len(set(map(str.casefold, distinct))) == len(distinct):
+        return text
+    spellings: dict[str, str] = {}
+    first = {label: spellings.setdefault(label.casefold(), label) for label in sorted(distinct)}
+    twins = [label for label in first if first[label] != label]
+    pair = (
+        f"Labels in {header} that differ only in case, as {quote(first[twins[0]])} and {quote(twins[0])} do,"
+    )
+    if merge and max(map(len, twins)) > 1:
+        log.assumptions.append(f"{pair} were taken as one. If they are two, rename one.")
+        return text.map(first)
+    log.assumptions.append(f"{pair} were kept apart. If they are one, spell them alike.")
+    return text

@@ -9,7 +9,8 @@ from itertools import islice
 
 from scbinfer.errors import InputError
 from scbinfer.reading.headers import SEARCHED, Header, find_header
-from scbinfer.reading.limits import check_limit
+from scbinfer.reading.limits import LIMITS, check_limit
+from scbinfer.reading.sheet import Log
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -43,6 +44,7 @@ def to_utf8(place: str, data: bytes, encoding: str | None) -> tuple[bytes, str |
 def sniff(place: str, data: bytes, mapping: dict[str, str]) -> tuple[str, Header]:
     """The delimiter under which a header appears, and that header."""
     check_limit(place, "line length", max(map(len, io.BytesIO(data)), default=0))
+    csv.field_size_limit(max(csv.field_size_limit(), LIMITS["line length"][0]))
     tried: list[tuple[str, Header]] = []
     for delimiter in ",\t;| ":
         if delimiter == " " and any(header.candidates and len(header.texts) > 1 for _, header in tried):
@@ -52,12 +54,37 @@ def sniff(place: str, data: bytes, mapping: dict[str, str]) -> tuple[str, Header
         except csv.Error:
             continue
         header = find_header(head, mapping)
-        if header.names and len(header.candidates) + len(header.visits) > 1:
+        if header.family and len(header.candidates) + len(header.visits) > 1:
             return delimiter, header
         tried.append((delimiter, header))
     if not tried:
         raise InputError(f"{place}: a cell near the top never ends. Look for a quote that is not closed.")
-    return max(tried, key=lambda pair: (bool(pair[1].names), len(pair[1].candidates), len(pair[1].texts)))
+
+    def promise(pair: tuple[str, Header]) -> tuple[bool, bool, int, int]:
+        delimiter, header = pair
+        divides = delimiter != " " and len(header.texts) > 1
+        return bool(header.family), divides, len(header.candidates), len(header.texts)
+
+    return max(tried, key=promise)
+
+
+def with_row_names(
+    place: str, data: bytes, delimiter: str, header: Header, mapping: dict[str, str], log: Log
+) -> Header:
+    """R's write.table begins each line with a name, for which the header has no cell."""
+    lines = [line for line in header.below if any(line)]
+    names = [line[0] for line in lines]
+    longer = all(len(line) == len(header.texts) + 1 for line in lines) and any(line[-1] for line in lines)
+    if len(header.own) != 1 or not longer or len(set(names)) < len(names):
+        return header
+    if f'\n"{names[0]}"{delimiter}'.encode() not in data[:2_000_000]:
+        if delimiter == "," or not all(map(str.isdecimal, names)):  # a decimal comma also makes lines longer
+            return header
+        log.assumptions.append(
+            f"{place} has one header too few, so its first column was taken for R's row names. "
+            "If it is not, give every column a header."
+        )
+    return find_header([*header.above, ["row names", *header.own[0]], *header.below], mapping)
 
 
 def split_lines(place: str, data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:

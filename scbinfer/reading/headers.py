@@ -1,267 +1,221 @@
-"""Which line is the header, and which of its columns is which."""
+"""Which lines are the header, and what family of table it names."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, zip_longest
 
-from scbinfer.errors import suggest
-from scbinfer.reading.records import NoSuchColumn
-from scbinfer.reading.sheet import Log, quote, some
-from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in, words
+from scbinfer.reading.sheet import text_of
+from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in
+from scbinfer.reading.visits import Visit, row_visit, size_visit, time_visit
+from scbinfer.reading.vocabulary import FATES, FULL, OUTCOMES, SIZES, WEAK, meanings
 
 SEARCHED = 100  # lines in which a header is looked for
+NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?( ?/ ?\d+| ?%)?", re.IGNORECASE)
 
-# Spelled without spaces or units. Those after the bar count only when no other column fits.
-_SYNONYMS = {
-    "row": "row rows position pos startingrow startrow initialrow startingposition startposition "
-    "initialposition cellposition cellrow rownumber | tier level",
-    "time": "time times timepoint chase chasetime elapsed elapsedtime | t",
-    "survived": "survived surviving survivors retained remaining persisted persisting alive present "
-    "| survival status outcome fate k",
-    "total": "total n clones tracked followed labelled labeled samplesize | count",
-    "fraction": "fraction frac proportion retention retentionprobability survivalprobability "
-    "fractionretained fractionsurviving fractionsurvived survivingfraction survivalfraction | probability",
-    "clone": "clone cloneid clonenumber cloneno clonename lineage lineageid | id",
-    "x": "x positionx xposition cellpositionx centroidx xcentroid posx xpos xcoordinate xcoord | xm",
-    "y": "y positiony yposition cellpositiony centroidy ycentroid posy ypos ycoordinate ycoord | ym",
-    "z": "z positionz zposition cellpositionz centroidz zcentroid posz zpos zcoordinate zcoord | slice",
-    "distance": "distance distances dist nearestmatedistance nearestneighbordistance "
-    "nearestneighbourdistance nndistance nnd",
-    "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno",
-    "size": "size sizes clonesize eighths",
-    "parts": "parts",
-    "angle": "angle angles",
-    "cells": "cells labelledcells labeledcells nichecells",
-    "monoclonal": "monoclonal",
-    "partial": "partial",
-    "count": "counts frequency",
-    "synthetic": "synthetic",
-    "image": "image imagename",
-    "class": "class classification | type markertype counter",
-    "unit": "unit units",
-}
-NAMES = [name for name in _SYNONYMS if name not in ("class", "unit")]
-_MEANINGS = {
-    word: (name, 0 if word == name else 1 + weak)
-    for name, spelled in _SYNONYMS.items()
-    for weak, part in enumerate(spelled.split("|"))
-    for word in part.split()
-}
-_TERSE = 3  # the rank of a time column headed only "d" or "min"
-_FILLER = {"#", "n", "no", "num", "number", "of", "in", "clones"}
-_SURVIVAL = ("row", "time", "survived", "total", "fraction", "clone", "animal", "synthetic")
-_SIZES = ("time", "size", "parts", "angle", "cells", "count", "animal", "synthetic")
-_CRYPTS = ("time", "monoclonal", "partial", "total", "animal", "synthetic")
-_POSITIONS = ("x", "y", "z", "clone", "class", "image", "unit", "time", "animal", "synthetic")
-_DISTANCES = ("distance", "clone", "image", "unit", "time", "animal", "synthetic")
-
-
-@dataclass(frozen=True)
-class Visit:
-    """A column of a wide table, which holds one time, or one starting row."""
-
-    column: int
-    value: float | str
-    unit: str | None
-    name: str
+type Text = list[str]
 
 
 @dataclass(frozen=True)
 class Header:
-    end: int  # how many lines it and its title take
-    texts: list[str]
-    title: str
-    candidates: dict[str, list[tuple[int, int]]]  # our name -> (rank, column), best first
-    visits: list[Visit]
+    texts: Text = field(default_factory=list)
+    candidates: dict[str, list[tuple[int, int]]] = field(default_factory=dict)  # name -> (rank, column)
+    family: str = ""  # none, if it names no whole table
+    visits: dict[int, Visit] = field(default_factory=dict)  # by column
+    above: list[Text] = field(default_factory=list)
+    own: list[Text] = field(default_factory=list)  # its lines as written
+    below: list[Text] = field(default_factory=list)  # the first few
 
     @property
-    def across(self) -> str:
-        """What a wide table has a column for."""
-        if self.visits and self.visits[0].name == "count":
-            return "size" if "time" in self.candidates else "time"
-        return "time" if "row" in self.candidates else "row"
+    def end(self) -> int:
+        return len(self.above) + len(self.own)
 
     @property
-    def family(self) -> str:
-        return {_SURVIVAL: "survival", _POSITIONS: "positions", _DISTANCES: "distances"}.get(
-            self.names, "sizes"
-        )
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The columns that its kind of table can use; none if it is no kind that we know."""
-        has = self.candidates.keys()
-        if self.visits and self.visits[0].name == "count":
-            return _SIZES
-        if self.visits or (has >= {"row", "time"} and has & {"survived", "fraction"}):
-            return _SURVIVAL
-        if has >= {"x", "y"}:
-            return _POSITIONS
-        if "distance" in has:
-            return _DISTANCES
-        if "time" not in has or "row" in has:
-            return ()
-        return _CRYPTS if "monoclonal" in has else _SIZES if has & {"size", "angle", "cells"} else ()
+    def title(self) -> str:
+        return " ".join(text for line in self.above + self.own[:-1] for text in line if text)
 
 
 def find_header(head: Sequence[Sequence[object]], mapping: dict[str, str]) -> Header:
-    """The first line that names a whole table, or failing that the line that comes nearest."""
+    """The first lines that name a whole table, or failing that the line that comes nearest."""
     lines = [[text_of(cell) for cell in line[:1000]] for line in head]
-    nearest = Header(0, [], "", {}, [])
+    if (numbered := _numbered(lines, mapping)).family:
+        return numbered
+    nearest = Header()
     for i, line in enumerate(lines):
-        above, below = lines[i - 1] if i else [], lines[i + 1] if i + 1 < len(lines) else []
-        texts, depth = _with_neighbours(above, line, below)
-        candidates = _candidates(texts, mapping)
-        wide = "row" in candidates and not ("time" in candidates and {"survived", "fraction"} & {*candidates})
-        taken = {column for found in candidates.values() for _, column in found}
-        visits = [v for j, text in enumerate(texts) if wide and j not in taken and (v := _visit(j, text))]
-        if "time" in candidates and not {"row", "x", "distance"} & {*candidates}:
-            visits = [v for j, text in enumerate(texts) if j not in taken and (v := _row_visit(j, text))]
-        if not visits and not {"row", "x", "distance"} & {*candidates}:
-            free = [(j, text) for j, text in enumerate(texts) if j not in taken]
-            sized = {"size", "angle", "cells"} & {*candidates}
-            if sized and "time" not in candidates:
-                visits = [replace(v, name="count") for j, text in free if (v := _visit(j, text))]
-            elif "time" in candidates and not sized:
-                visits = [Visit(j, t, None, "count") for j, t in free if re.fullmatch(r"\d+(/\d+)?", t)]
-        header = Header(i + depth, texts, "", candidates, visits)
-        if header.names:
-            return Header(i + depth, texts, " ".join(map(" ".join, lines[:i])), candidates, visits)
-        if len(candidates) > len(nearest.candidates) or not any(nearest.texts):
+        if not any(line):
+            continue
+        rest = lines[i + 1 :]
+        header = replace(_understand(line, rest, mapping), above=lines[:i], own=[line])
+        if rest and _continues(header, rest[0], mapping) and (texts := _joined(line, rest[0])):
+            both = _understand(texts, rest[1:], mapping)
+            header = replace(both, above=lines[:i], own=[line, rest[0]]) if both.family else header
+        header = _with_units(header, mapping)
+        if header.family:
+            return _with_title(header)
+        if len(header.candidates) > len(nearest.candidates) or not nearest.texts:
             nearest = header
     return nearest
 
 
-def no_table(place: str, header: Header, mapping: dict[str, str]) -> str:
-    if not any(header.texts):
-        return f"{place} is empty."
-    absent = [text for text in mapping.values() if locate(text, header.texts) is None]
-    return (
-        _absent(place, absent[0], header.texts)
-        if absent
-        else f"{place}: no table that can be fitted. The likeliest header has the columns "
-        f"{some(map(quote, filter(None, header.texts)), 12)}. A table needs row, time and survived (with "
-        "total or clone) or fraction; or x and y; or distance. Say which is which with --column NAME=HEADER."
-    )
-
-
-def choose_columns(
-    place: str, header: Header, mapping: dict[str, str], by: str | None, log: Log
-) -> dict[str, int]:
-    """Our name for each column that is used, and where that column is."""
-    columns, texts = {}, header.texts
-    for name in header.names:
-        found = header.candidates.get(name, [])
-        if name == "count" and not header.visits:
-            found = found or header.candidates.get("total", [])
-        if name in ("clone", "time") and header.family in ("positions", "distances"):
-            # In microscopy exports, ID numbers the cells and Min is an intensity.
-            found = [(rank, j) for rank, j in found if rank < (2 if name == "clone" else _TERSE)]
-        if not found or (header.visits and name in (header.across, "survived", "fraction")):
-            continue
-        best, columns[name] = found[0]
-        rivals = [(rank, j) for rank, j in found[1:] if rank <= max(best, 1)]
-        if not rivals or name in ("z", "unit", "image"):
-            continue
-        either = f"{some(quote(texts[j]) for _, j in [found[0], *rivals])} could each be the {name} column"
-        flag = f"--column {'clone' if name == 'class' else name}=HEADER"
-        if rivals[0][0] == best:
-            log.problems.append(f"{place}: {either}. Choose with {flag}; rename one if they are the same.")
-        else:
-            log.assumptions.append(f"{either}; {quote(texts[columns[name]])} was used. {flag} decides it.")
-    log.problems += [_absent(place, text, texts) for text in mapping.values() if locate(text, texts) is None]
-    if by is not None:
-        column = locate(by, texts)
-        if column is None and fold(by) not in columns:
-            raise NoSuchColumn(_absent(place, by, texts))
-        columns["group"] = columns[fold(by)] if column is None else column
-    if "clone" in columns:
-        columns.pop("class", None)
-    return columns
-
-
-def locate(wanted: str, texts: list[str]) -> int | None:
+def locate(wanted: str, texts: Text) -> int | None:
+    """The column with this header, or else with this number."""
     if wanted in texts:
         return texts.index(wanted)
-    return next((j for j, text in enumerate(texts) if fold(text) == fold(wanted)), None)
+    number = int(wanted) - 1 if re.fullmatch(r"[1-9]\d{0,2}", wanted) and int(wanted) <= len(texts) else None
+    return next((j for j, text in enumerate(texts) if fold(text) == fold(wanted)), number)
 
 
-def text_of(cell: object) -> str:
-    """A cell as text. Spreadsheets hold the label 7 as 7.0."""
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+def holds_numbers(line: Text) -> bool:
+    return sum(bool(NUMERIC.fullmatch(text)) for text in line) > 1
 
 
-def _absent(place: str, wanted: str, texts: list[str]) -> str:
-    known = [quote(text)[1:-1] for text in texts[:30] if text]
-    return f"{place} has no column {quote(wanted)}. {suggest(wanted, known)}"
+def _numbered(lines: list[Text], mapping: dict[str, str]) -> Header:
+    """A table whose columns are all given by number needs no header."""
+    first = next((i for i, line in enumerate(lines) if holds_numbers(line)), None)
+    if first is None or not all(text.isdecimal() for text in mapping.values()):
+        return Header()
+    texts = [f"column {j + 1}" for j in range(len(lines[first]))]
+    return replace(_understand(texts, lines[first:], mapping), above=lines[:first])
 
 
-def _candidates(texts: list[str], mapping: dict[str, str]) -> dict[str, list[tuple[int, int]]]:
+def _understand(texts: Text, below: list[Text], mapping: dict[str, str]) -> Header:
+    texts = _with_row_titles(texts, below)
+    candidates = _candidates(texts, mapping)
+    has, taken = candidates.keys(), {column for found in candidates.values() for _, column in found}
+
+    def across(read: Callable[[str], Visit | None]) -> dict[int, Visit]:
+        return {j: visit for j, text in enumerate(texts) if text and j not in taken and (visit := read(text))}
+
+    def found(family: str, visits: dict[int, Visit] | None = None) -> Header:
+        return Header(texts, candidates, family, visits or {}, below=below)
+
+    def whole(visits: dict[int, Visit]) -> bool:
+        return any(visit.name in OUTCOMES for visit in visits.values())
+
+    sure = {name for name in has if candidates[name][0][0] < WEAK}
+    if has >= {"row", "time"} and sure & {*OUTCOMES}:
+        return found("survival")
+    if "row" in has and whole(visits := across(time_visit)):
+        return found("survival", visits)
+    if has >= {"row", "time"} and has & {*OUTCOMES} and not has >= {"x", "y"}:
+        return found("survival")
+    if has >= {"x", "y"} or "distance" in has:
+        return found("positions" if has >= {"x", "y"} else "distances")
+    if ("row" in has or sure & {"survived", "lost"}) and not mapping.keys() & {*SIZES}:
+        return found("")
+    if "time" not in has:
+        visits = across(time_visit) if has & {*SIZES} - {"monoclonal"} else {}
+        return found("sizes", _as_counts(visits)) if _as_counts(visits) else found("")
+    if whole(visits := across(row_visit)) and not sure & {*SIZES}:
+        return found("survival", across(lambda text: row_visit(text, bare=True)))
+    if sure & {*SIZES} - {"monoclonal"} or ("monoclonal" in sure and not across(size_visit)):
+        return found("sizes")
+    # Under bare numbers, shares are of the clones of a row, and counts are of the clones of a size.
+    visits = across(lambda text: row_visit(text, bare=True))
+    shares = any(re.search(r"\d ?/|\b0[.,]\d", line[j]) for line in below for j in visits if j < len(line))
+    if whole(visits) and shares:
+        return found("survival", visits)
+    if len(visits := across(size_visit)) > 1:
+        full = {
+            j: Visit("size", text, "", "count") for j, text in enumerate(texts) if FULL.fullmatch(fold(text))
+        }
+        return found("sizes", visits | full)
+    return found("sizes" if has & {*SIZES} else "")
+
+
+def _as_counts(visits: dict[int, Visit]) -> dict[int, Visit]:
+    """In a matrix of sizes, a time's column counts clones."""
+    names = {"survived": "count", "total": "count", "count": "count", "fraction": "fraction"}
+    return {j: replace(visit, name=names[visit.name]) for j, visit in visits.items() if visit.name in names}
+
+
+def _candidates(texts: Text, mapping: dict[str, str]) -> dict[str, list[tuple[int, int]]]:
     given = {name: locate(text, texts) for name, text in mapping.items()}
     found = {name: [(0, j)] for name, j in given.items() if j is not None}
     # napari numbers its axes, and the last two are y and x.
     axes = [j for j, text in enumerate(texts) if re.fullmatch(r"axis-\d", fold(text))]
-    napari = {j: (name, 1) for j, name in zip(reversed(axes), "xyz", strict=False)}
+    napari = {j: {name: 1} for j, name in zip(reversed(axes), ("x", "y", "slice", "frame"), strict=False)}
     for j, text in enumerate(texts):
-        name, rank = napari.get(j) or _meaning(text)
-        if name and name not in mapping and j not in given.values():
-            found.setdefault(name, []).append((rank, j))
+        for name, rank in (napari.get(j) or meanings(text)).items():
+            if name not in mapping and j not in given.values():
+                found.setdefault(name, []).append((rank, j))
     return {name: sorted(options) for name, options in found.items()}
 
 
-def _meaning(text: str) -> tuple[str, int]:
-    if not text or len(text) > 80:
-        return "", 0
-    spelled = words(re.sub(r"[(\[].*[)\]]", " ", fold(text)))
-    bare = [word for word in spelled if word not in UNITS]
-    name, rank = _MEANINGS.get("".join(bare)) or ("", 0)
-    if not name and (short := "".join(word for word in bare if word not in _FILLER)) in _MEANINGS:
-        name, rank = _MEANINGS[short][0], max(_MEANINGS[short][1], 1)
-    unit = unit_in(text)
-    if unit == "%" and (name == "survived" or not bare or bare[-1:] == ["clones"]):
-        return "fraction", 1
-    if unit in SECONDS and not re.search(r"\d", text):
-        after = {"after", "post", "since"} & {*bare[:2]}
-        if not bare or (after and (spelled[0] in UNITS or spelled[0] == "time")):
-            return "time", _TERSE if len(text) == 1 or fold(text) == "min" else 1
-    return name, rank
+def _with_row_titles(texts: Text, below: list[Text]) -> Text:
+    """A first column with no header is named by its cells, if they are like 'Row 0', 'Day 3' or '3/8'."""
+    titles = [line[0] for line in below[:8] if line and re.search(r"\d", line[0])]
+    if not titles or texts[0] or (below[0] and meanings(below[0][0])):
+        return texts
+    if all((visit := time_visit(title)) and visit.unit for title in titles):
+        return ["time", *texts[1:]]
+    if all(row_visit(title, bare=True) for title in titles) and any(map(row_visit, titles)):
+        return ["row", *texts[1:]]
+    sized = all(size_visit(title) and not NUMERIC.fullmatch(title.replace("/", "_")) for title in titles)
+    return ["size", *texts[1:]] if sized else texts
 
 
-def _visit(column: int, text: str) -> Visit | None:
-    """Read a header such as 'Day 3', '48 h', 't2', '7' or 'total day 3'."""
-    spelled = words(text[:80])
-    numbers = [word for word in spelled if word[0].isdecimal()]
-    rest = "".join(w for w in spelled if w not in (*numbers, "t", "time", "at", "on") and w not in UNITS)
-    name = _meaning(rest)[0] if rest else "survived"
-    if len(numbers) != 1 or name not in ("survived", "total", "fraction"):
+def _continues(header: Header, line: Text, mapping: dict[str, str]) -> bool:
+    """Whether the next line could be more of this header, and not its first data."""
+    if not header.family:
+        alone = _understand(line, [], mapping)
+        return not alone.family or bool(alone.visits)
+    if sum(map(bool, line)) < 2 and not meanings("".join(line)):  # a heading
+        return False
+    keys = [found[0][1] for name, found in header.candidates.items() if name in ("row", "time", "size")]
+    under = [(header.texts[j], line[j]) for j in keys if j < len(line)]
+    return bool(header.visits) and all(low in ("", top) for top, low in under) and not holds_numbers(line)
+
+
+def _joined(top: Text, low: Text) -> Text | None:
+    """One header from two lines, where a cell of the upper spans the columns up to the next."""
+    pairs = list(zip_longest(top, low, fillvalue=""))
+    first = next((j for j, pair in enumerate(pairs) if any(pair)), 0)
+    spanning = [text for text in top[first + 1 :] if text]
+    if not spanning or not any(low):  # a title
         return None
-    units = [UNITS[word] for word in spelled if word in UNITS]
-    time = float(numbers[0].replace(",", ".")) * (-1 if re.search(r"(^|\s)[-−]\d", text) else 1)
-    clock = next((unit for unit in units if unit in SECONDS), None)
-    return Visit(column, time, clock, "fraction" if "%" in units else name)
+    spans: Iterable[str] = accumulate(
+        (text if j > first else "" for j, (text, _) in enumerate(pairs)), lambda a, b: b or a
+    )
+    texts = []
+    for span, (upper, lower) in zip(spans, pairs, strict=True):
+        if re.fullmatch(r"\+?[\d.,]+", lower):  # "Hours" over "24, 48, 72", wherever it is centred
+            over = spanning[0] if len(spanning) == 1 else span
+            axis = next((name for name in ("row", "size", "cells") if name in meanings(over)), "")
+            unit = unit_in(over) if unit_in(over) in SECONDS else ""
+            texts.append(f"{lower} {unit}" if unit else f"{axis} {lower}".strip())
+        elif (
+            span and lower and (time_visit(both := f"{span} {lower}") or row_visit(both) or size_visit(both))
+        ):
+            texts.append(both)
+        else:
+            texts.append(both if lower and meanings(both := f"{upper} {lower}".strip()) else lower or upper)
+    return None if [text for text in texts if text] == [text for text in low if text] else texts
 
 
-def _row_visit(column: int, text: str) -> Visit | None:
-    """Read a header such as 'Row 0' or 'Position +2'."""
-    match = re.fullmatch(r"([a-z ]+?)[ _]?\+?(\d{1,6})( ?\(?%\)?)?", fold(text[:80]))
-    if not match or _meaning(match[1])[0] != "row":
-        return None
-    return Visit(column, float(match[2]), None, "fraction" if match[3] else "survived")
+def _with_title(header: Header) -> Header:
+    """Columns that do not say what they count hold the losses, under a title such as 'Clones lost'."""
+    lost = any("lost" in meanings(" ".join(line).strip()) for line in header.above)
+    if not lost or any(FATES.search(fold(text)) for text in header.texts):
+        return header
+    visits = {j: replace(v, name="lost") if v.name == "survived" else v for j, v in header.visits.items()}
+    return replace(header, visits=visits)
 
 
-def _with_neighbours(above: list[str], line: list[str], below: list[str]) -> tuple[list[str], int]:
-    """A header with what the lines beside it add, and whether it takes one line or two."""
-    pairs = list(zip_longest(line, below, fillvalue=""))
-    if sum(_meaning(text)[0] == "total" for text in below) > 1:  # "Day 1" over "survived, total"
-        spans: Iterable[str] = accumulate((top for top, _ in pairs), lambda left, top: top or left)
-        return [f"{s} {low}".strip() if low else top for s, (top, low) in zip(spans, pairs, strict=True)], 2
-    units = [fold(text).strip("()[]") in UNITS for _, text in pairs]
-    if any(units) and not re.search(r"\d", "".join(below)) and not {"row", "x"} & {*_candidates(below, {})}:
-        return [
-            f"{a} ({b.strip('()[]')})" if unit else a for (a, b), unit in zip(pairs, units, strict=True)
-        ], 2
-    over = [unit_in(text) for text in above[1:] if text]
-    if len(set(over)) == 1 and over[0] in SECONDS:  # "Hours" over "24, 48, 72"
-        return [f"{text} {over[0]}" if re.fullmatch(r"[\d.,]+", text) else text for text in line], 1
-    return line, 1
+def _with_units(header: Header, mapping: dict[str, str]) -> Header:
+    """Take in a line of units, and the further names that TrackMate writes above it."""
+    for depth, line in enumerate(header.below[:3], 1):
+        pairs = list(zip_longest(header.texts, (text.strip("()[]") for text in line), fillvalue=""))
+        if {"row", "x"} & {name for text in line for name in meanings(text)}:
+            continue
+        if any(fold(low) in UNITS for _, low in pairs) and not re.search(r"\d", "".join(line)):
+            texts = [f"{top} ({low})" if fold(low) in UNITS else top for top, low in pairs]
+            named = {
+                name: texts[j]
+                for name, text in mapping.items()
+                if (j := locate(text, header.texts)) is not None
+            }
+            found = _understand(texts, header.below[depth:], mapping | named)
+            return replace(found, above=header.above, own=header.own + header.below[:depth])
+        break
+    return header

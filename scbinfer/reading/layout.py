@@ -1,4 +1,4 @@
-"""Lines of cells to a sheet: past the title, without blank lines and totals, wide tables stacked."""
+"""Lines of cells to a sheet: the columns in use, a wide table stacked, and an account of the rest."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,23 +9,17 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.headers import Header, choose_columns
+from scbinfer.reading.blocks import COMMENT, observations
+from scbinfer.reading.columns import HEADING, choose_columns
+from scbinfer.reading.headers import Header, holds_numbers
 from scbinfer.reading.limits import LIMITS, check_limit
 from scbinfer.reading.sheet import Log, Origin, Sheet, at_lines, quote, some
-from scbinfer.reading.units import fold
+from scbinfer.reading.units import SECONDS, fold, unit_in
+from scbinfer.reading.vocabulary import BATCHES, CONDITIONS, ERRORS, meanings
 
 type Lines = Iterable[tuple[int, Sequence[object]]]
 
-MEASURED: tuple[str, ...] = ("row", "time", "survived", "total", "fraction", "x", "y", "distance")
-MEASURED += ("size", "angle", "cells", "monoclonal", "count", "z")
-_SUMMARIES = [
-    case(word) + colon
-    for word in ("total", "totals", "grand total", "sum", "all", "mean", "average", "sd", "min", "max")
-    for case in (str.lower, str.upper, str.title)
-    for colon in ("", ":")
-]
-_COMMENT = re.compile(r"#+ +\D")  # but #1 is a clone, and #REF! an error
-_CONDITIONS = re.compile("condition|genotype|treatment|group|sample|experiment|replicate|gland|region")
+_MOST_SPARE = 24
 
 
 def arrange(
@@ -33,31 +27,91 @@ def arrange(
 ) -> Sheet:
     earlier = len(log.problems)  # those of other files in a folder, which wait for the rest
     columns = choose_columns(origin.place, header, mapping, by, log)
-    texts, survival = header.texts, header.family in ("survival", "sizes")
-    used = {*columns.values(), *(visit.column for visit in header.visits)}
-    ignored = [j for j, text in enumerate(texts) if text and j not in used]
-    if ignored:
-        log.notes.append(f"Columns not used: {some(quote(texts[j]) for j in ignored)}.")
-    # Microscopy exports have hundreds of columns: keep only those that could matter.
-    spare = [j for j in ignored if survival or _CONDITIONS.search(fold(texts[j]))][:6]
-    grid = _gather(origin, texts, islice(lines, header.end, None), sorted({0, 1, *used, *spare}), log)
-
-    measured = [columns[name] for name in MEASURED if name in columns and (name != "time" or survival)]
-    grid = _data_lines(origin, grid, measured + [visit.column for visit in header.visits], log)
+    visits = [j for j, visit in header.visits.items() if visit.name != "spread"]
+    used = {*columns.values(), *visits} - {-1}
+    ignored = [j for j in range(len(header.texts)) if j not in used]
+    spare = _worth_keeping(header, ignored)
+    lines = iter(lines)
+    _account_for_title(origin, header, [number for number, _ in islice(lines, header.end)], log)
+    grid = _gather(origin, header.texts, lines, sorted({0, 1, *used, *spare}), log)
+    grid = observations(origin, header, grid, columns, log)
     if grid.empty:
         log.problems.append(f"{origin.place} has a header but no data under it.")
+    texts = {j: text or f"column {j + 1}" for j, text in enumerate(header.texts)} | {-1: HEADING}
+    for j in sorted(used):
+        for line, cell in grid.loc[grid[j].isin(ERRORS), ["line", j]].to_numpy()[:10]:
+            log.problems.append(
+                f"{origin.place}, {origin.line} {line}, column {quote(texts[j])}: {quote(cell)} is a "
+                "spreadsheet error, or a formula saved without its value. Mend it, or empty the cell."
+            )
     if len(log.problems) > earlier:
         log.check()
+    ignored = [j for j in ignored if header.texts[j] or j not in grid or (grid[j] != "").any()]
+    _account_for_columns(header, {j: texts[j] for j in ignored}, grid, log)
 
     headers = {name: texts[j] for name, j in columns.items()}
-    cells = pd.DataFrame({name: grid[j] for name, j in columns.items()} | {"line": grid["line"]})
-    if header.visits:
-        cells = _stack(origin, header, grid, cells)
-        for name in (header.across, *(visit.name for visit in header.visits)):
-            headers[name] = some(texts[v.column] for v in header.visits if name in (header.across, v.name))
+    cells = pd.DataFrame(
+        {name: grid[j] for name, j in columns.items()} | {n: grid[n] for n in ("line", "block")}
+    )
+    if visits:
+        cells = _stack(origin, header, visits, grid, cells)
+        for j in visits:
+            for name in {header.visits[j].axis, header.visits[j].name} - headers.keys():
+                headers[name] = some(
+                    texts[k] for k in visits if name in (header.visits[k].axis, header.visits[k].name)
+                )
+        if "animal" in cells:
+            headers.setdefault("animal", headers[header.visits[visits[0]].axis])
+    spare = [j for j in spare if j in ignored and len(set(grid[j].to_numpy())) > 1]
     others = grid.loc[cells.index, spare].set_axis([texts[j] for j in spare], axis=1)
     cells, others = cells.reset_index(drop=True), others.reset_index(drop=True)
-    return Sheet(origin, header.family, cells, headers, others, header.title, _implied_unit(texts, headers))
+    across = header.visits[visits[0]].axis if visits else None
+    return Sheet(origin, header.family, cells, headers, others, tuple(header.texts), header.title, across)
+
+
+def _worth_keeping(header: Header, ignored: list[int]) -> list[int]:
+    """The ignored columns that might tell lines apart. Microscopy exports have hundreds that do not."""
+
+    def promise(j: int) -> int:
+        text = fold(header.texts[j])
+        if not text or CONDITIONS.search(text) or BATCHES.search(text) or "image" in meanings(text):
+            return 2
+        sample = [line[j] for line in header.below if j < len(line)]
+        repeats = len(set(sample)) < len(sample) and not any(re.fullmatch(r"-?\d*[.,]\d+", s) for s in sample)
+        return int(repeats or header.family in ("survival", "sizes"))
+
+    return sorted(filter(promise, ignored), key=lambda j: (not header.texts[j], -promise(j)))[:_MOST_SPARE]
+
+
+def _account_for_title(origin: Origin, header: Header, numbers: list[int], log: Log) -> None:
+    above = list(zip(numbers, header.above, strict=False))
+    if len(table := [number for number, line in above if holds_numbers(line)]) > 1:
+        log.assumptions.append(
+            f"Numbers above the header were left out: {at_lines(origin, table)}. If they are data, give "
+            "them the same header, or name their columns with --column NAME=HEADER."
+        )
+    elif title := [number for number, line in above if re.search(r"\d", "".join(line))]:
+        log.notes.append(f"Left out as a title: {at_lines(origin, title)}.")
+
+
+def _account_for_columns(header: Header, ignored: dict[int, str], grid: pd.DataFrame, log: Log) -> None:
+    if ignored:
+        log.notes.append(f"Columns not used: {some(map(quote, ignored.values()), 40)}.")
+    if not header.visits:
+        return
+    seen = {str(visit.value).removesuffix(".0") for visit in header.visits.values()}
+    for j, text in ignored.items():
+        numbers = re.findall(r"\d+(?:\.\d+)?", header.texts[j])
+        timed = numbers and numbers[0] not in seen and (unit_in(text) in SECONDS or "row" in fold(text))
+        beside = j > min(header.visits) and j not in header.visits
+        cells = grid[j].astype(str) if j in grid else pd.Series(dtype=str)
+        alike = cells.str.fullmatch(r"\d+/\d+" if header.texts[j] else r"[\d.,/% ]+").mean() > 0.5
+        sized = header.family == "sizes" and j not in header.visits and numbers and not text[0].isalpha()
+        if timed or sized or (beside and alike and not meanings(text)):
+            log.assumptions.append(
+                f"{quote(text)} looks like data, but its header was not understood, so it was left out. Head "
+                f"it like {quote(header.texts[min(header.visits)])}, or name it with --column NAME=HEADER."
+            )
 
 
 def _gather(origin: Origin, texts: list[str], lines: Lines, kept: list[int], log: Log) -> pd.DataFrame:
@@ -69,7 +123,7 @@ def _gather(origin: Origin, texts: list[str], lines: Lines, kept: list[int], log
         if not any(line) and all(cell == "" for cell in line):
             continue
         if len(line) > len(texts) and origin.delimiter and any(str(cell).strip() for cell in line[named:]):
-            if not _COMMENT.match(str(line[0])):
+            if not COMMENT.match(str(line[0])):
                 log.problems.append(
                     f"{origin.place}, line {number}: more cells than the header's {named}. Put quotes "
                     f"around any cell that holds {origin.delimiter!r}, or give every column a header."
@@ -82,62 +136,31 @@ def _gather(origin: Origin, texts: list[str], lines: Lines, kept: list[int], log
         if len(flat) > most:
             check_limit(origin.place, "cells", len(flat))
     cells = np.fromiter(flat, dtype=object, count=len(flat)).reshape(-1, len(kept))
-    return pd.DataFrame(cells, columns=kept, dtype=object).assign(line=numbers)
+    return pd.DataFrame(cells, columns=kept, dtype=object).assign(line=np.array(numbers, dtype=int))
 
 
-def _data_lines(origin: Origin, grid: pd.DataFrame, measured: list[int], log: Log) -> pd.DataFrame:
-    wordy = _without_digits(grid[measured[0]])
-    remarks = grid[wordy]
-    for j in measured[1:]:
-        remarks = remarks[_without_digits(remarks[j])]
-    remarks = remarks.index.union(grid.index[wordy][[bool(_COMMENT.match(str(c))) for c in grid[0][wordy]]])
-    totals = np.zeros(len(grid), dtype=bool)
-    for j in {0, 1, measured[0]}:
-        named = grid[j][wordy | (grid.index >= len(grid) - 5)]
-        for i, word in named[named.isin(_SUMMARIES)].items():
-            # A mouse may be called Max, but then it has more than one line.
-            totals[i] |= wordy[i] or (grid[j] == word).sum() == 1
-    dropped = totals | grid.index.isin(remarks)
-    written = [any(str(cell).strip() for cell in line) for line in grid[dropped].iloc[:, :-1].to_numpy()]
-    left_out = grid["line"][dropped][written]
-    if len(left_out):
-        log.notes.append(f"Left out as totals or for holding no numbers: {at_lines(origin, left_out)}.")
-    lines = grid["line"][~dropped]
-    headings = left_out[left_out.between(lines.min(), lines.max()) & ~totals[left_out.index]]
-    if len(headings):
-        log.assumptions.append(
-            f"Text interrupts the table ({at_lines(origin, headings)}); what is above and below it was "
-            "pooled. If it marks groups, put them in a column and use --by."
-        )
-    return grid[~dropped]
-
-
-def _without_digits(cells: pd.Series) -> np.ndarray:
-    digit = re.compile(r"\d").search
-    return np.array([isinstance(cell, str) and not digit(cell) for cell in cells.to_numpy()], dtype=bool)
-
-
-def _stack(origin: Origin, header: Header, grid: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
-    parts: dict[tuple[float | str, str | None], dict[str, object]] = {}
-    axis = header.across
-    for visit in header.visits:
-        text = header.texts[visit.column]
-        start = {axis: visit.value, f"{axis} unit": visit.unit or "", f"{axis} header": text}
-        part = parts.setdefault((visit.value, visit.unit), dict(start))
+def _stack(
+    origin: Origin, header: Header, visits: list[int], grid: pd.DataFrame, shared: pd.DataFrame
+) -> pd.DataFrame:
+    parts: dict[tuple[object, ...], dict[str, object]] = {}
+    for j in visits:
+        visit, text = header.visits[j], header.texts[j]
+        start: dict[str, object] = {
+            visit.axis: visit.value,
+            f"{visit.axis} unit": visit.unit,
+            f"{visit.axis} header": text,
+        }
+        if visit.animal and "animal" not in shared:
+            start["animal"] = visit.replicate
+        part = parts.setdefault((visit.value, visit.unit, visit.replicate), start)
         if visit.name in part:
             raise InputError(
-                f"{origin.place}: column {quote(text)} repeats a {axis}. Keep one column for it."
+                f"{origin.place}: column {quote(text)} repeats a {visit.axis}. Keep one column for it. Put "
+                "groups one under the other, with a column for --by; head replicates as 'Mouse 1'."
             )
-        part |= {visit.name: grid[visit.column], f"{visit.name} header": text}
+        part |= {visit.name: grid[j], f"{visit.name} header": text}
     if len({frozenset(part) for part in parts.values()}) > 1:
-        found = some(quote(header.texts[visit.column]) for visit in header.visits)
-        raise InputError(f"{origin.place}: give every {axis} the same set of columns. It has {found}.")
+        found = some(quote(header.texts[j]) for j in visits)
+        raise InputError(f"{origin.place}: give every {visit.axis} the same set of columns. It has {found}.")
+    check_limit(origin.place, "cells", len(parts) * len(grid))
     return pd.concat([shared.assign(**part) for part in parts.values()]).sort_index(kind="stable")
-
-
-def _implied_unit(texts: list[str], headers: dict[str, str]) -> str | None:
-    x = headers.get("x", "")
-    if x.startswith("axis-"):
-        return "pixels"
-    fiji = x in ("X", "XM") and not texts[0] and "clone" not in headers
-    return "pixels or µm" if fiji else None

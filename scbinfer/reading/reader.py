@@ -9,16 +9,18 @@ import pandas as pd
 from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
 from scbinfer.reading.cells import flags, labels, settle_decimal
 from scbinfer.reading.dispersion import cell_table, dispersion_table
-from scbinfer.reading.headers import NAMES
 from scbinfer.reading.records import MOST_PARTS, Observations, Reading
 from scbinfer.reading.sheet import Log, Sheet, quote, some
 from scbinfer.reading.sizes import sizes_table
 from scbinfer.reading.sources import load
-from scbinfer.reading.survival import survival_table
+from scbinfer.reading.survival import named_rows, survival_table
 from scbinfer.reading.times import canonical
 from scbinfer.reading.units import SECONDS
+from scbinfer.reading.vocabulary import NAMES
 
 _ORDER = "clone row time survived total fraction size parts cells count x y z distance animal group"
+_SOURCES = ("lost", "fraction", "angle", "monoclonal", "partial", "total")  # what other columns are made from
+_ALIASES = {"class": "clone", "slice": "z"}
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each
 
 
@@ -65,7 +67,6 @@ def read(
     for sheet in load(source, reading, by, log):
         sheet = settle_decimal(sheet, reading.decimal, log)
         synthetic |= _marked_synthetic(sheet)
-        headers = sheet.headers
         groups |= {*labels(sheet.cells["group"]).unique()} if by else set()
         if sheet.family == "survival":
             kind, table, headers = survival_table(sheet, reading, max_row, time_unit, log)
@@ -73,9 +74,7 @@ def read(
             kind, (table, headers) = "sizes", sizes_table(sheet, reading, time_unit, log)
         else:
             files.append(cell_table(sheet, alone, reading, log))
-            headers = {
-                "clone" if ours == "class" else ours: h for ours, h in headers.items() if ours != "time"
-            }
+            headers = {_ALIASES.get(ours, ours): h for ours, h in sheet.headers.items() if ours != "time"}
     if files:
         place = sheet.origin.place if alone else f"The folder {quote(name)}"
         del sheet  # its raw text is most of the memory in use
@@ -87,6 +86,7 @@ def read(
         )
     order = [column for column in _ORDER.split() if column in table]
     columns = {column: headers[column] for column in order if column in headers}
+    columns |= {other: headers[other] for other in _SOURCES if other in headers}
     table = table[order].reset_index(drop=True)
     return Observations(
         kind, table, name, columns, _distinct(log.notes), _distinct(log.assumptions), synthetic
@@ -96,7 +96,9 @@ def read(
 def check_reading(reading: Reading, time_unit: str | None, by: str | None = None) -> None:
     if not isinstance(reading.columns, dict):
         raise InputError("columns must map our names to the file's headers, as in {'row': 'Tier'}.")
-    texts = {name: getattr(reading, name) for name in ("sheet", "encoding", "decimal", "time_unit")}
+    texts = {
+        name: getattr(reading, name) for name in ("sheet", "encoding", "decimal", "time_unit", "row_names")
+    }
     for name, header in reading.columns.items():
         check_choice("column", name, NAMES)
         texts[f"The header for {name}"] = header or ""
@@ -115,6 +117,7 @@ def check_reading(reading: Reading, time_unit: str | None, by: str | None = None
     for name in ("cell_diameter", "z_step"):
         if (length := getattr(reading, name)) is not None:
             check_positive(name, length)
+    named_rows(reading.row_names)
     if reading.parts is not None:
         check_whole("parts", reading.parts, 2, MOST_PARTS)
     try:

@@ -28,6 +28,7 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None  # "." or ","
     row_origin: float | None = None  # the file's number for the base row
+    row_names: str | None = None  # rows that the file gives in words, as "centre=0.5,border=2.5"
     time_origin: float | None = None  # the file's time, in its own unit, when starting rows were recorded
     time_unit: str | None = None  # of the file's times
     cell_diameter: float | None = None  # in the file's unit of length

@@ -1,10 +1,12 @@
 """A table whose columns are known but whose cells are unchecked, and the log of what is found in it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from scbinfer.errors import InputError
 
@@ -23,15 +25,16 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Raw cells under our column names, with their ``line``. A wide table is already stacked."""
+    """Raw cells under our column names, with their ``line`` and ``block``. A wide table is stacked."""
 
     origin: Origin
     family: str  # survival, sizes, positions or distances
     cells: pd.DataFrame
     headers: dict[str, str]  # our name -> the file's header
     spare: pd.DataFrame  # ignored columns that might tell lines apart, under their own headers
-    title: str = ""
-    implied_unit: str | None = None  # of length
+    texts: tuple[str, ...]  # the whole header
+    title: str
+    across: str | None  # what a wide table has a column for
     decimal: str = "."
 
     def where(self, chosen: pd.Series) -> str:
@@ -68,6 +71,17 @@ class Log:
             raise InputError("\n".join(problems[:SHOWN] + ["More problems follow these."] * more))
 
 
+def each(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:
+    """Apply a function once for each distinct cell."""
+    codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
+    return pd.Series([meaning(cell) for cell in distinct]).take(codes).set_axis(cells.index)
+
+
+def text_of(cell: object) -> str:
+    """A cell as text. Spreadsheets hold the label 7 as 7.0."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+
 def quote(value: object) -> str:
     """A user's text, short and with its control characters escaped."""
     text = str(value)
@@ -83,6 +97,9 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def at_lines(origin: Origin, lines: pd.Series) -> str:
-    numbers = np.unique(lines).tolist()
-    return f"{origin.place}, {origin.line}{'s' * (len(numbers) > 1)} {some(numbers)}"
+def at_lines(origin: Origin, lines: ArrayLike) -> str:
+    numbers = np.unique(lines)
+    breaks = np.flatnonzero(np.diff(numbers) > 1)
+    runs = zip(numbers[np.r_[0, breaks + 1]], numbers[np.r_[breaks, -1]], strict=True)
+    spans = (a if a == b else f"{a}{', ' if b == a + 1 else '-'}{b}" for a, b in runs)
+    return f"{origin.place}, {origin.line}{'s' * (len(numbers) > 1)} {some(spans, 12)}"

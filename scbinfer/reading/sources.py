@@ -1,21 +1,30 @@
 """Files, folders and DataFrames to sheets. A file's format is told from its content, not its name."""
 
+import bz2
+import gzip
+import io
+import lzma
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, suggest
-from scbinfer.reading import cell_counter, delimited, workbooks
-from scbinfer.reading.headers import SEARCHED, Header, find_header, no_table
+from scbinfer.reading import cell_counter, delimited, prism, workbooks
+from scbinfer.reading.columns import no_table
+from scbinfer.reading.headers import SEARCHED, Header, find_header
 from scbinfer.reading.layout import Lines, arrange
-from scbinfer.reading.limits import check_limit
+from scbinfer.reading.limits import LIMITS, check_limit
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Origin, Sheet, quote, some
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".ods")
+SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".ods"}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, b"\xfd7zXZ": lzma}
 
 type Found = tuple[Origin, Header, Lines]
 
@@ -27,28 +36,30 @@ def load(source: Path | pd.DataFrame, reading: Reading, by: str | None, log: Log
             yield from _folder(source, reading, by, log)
             return
         origin, header, lines = (
-            _file(source, reading, log) if isinstance(source, Path) else _frame(source, reading)
+            _file(*_content(source), reading, log) if isinstance(source, Path) else _frame(source, reading)
         )
     except OSError as error:
         path = str(error.filename or source)
         raise InputError(f"Cannot read {path!r}: {error.strerror}. Check the path.") from None
-    if not header.names:
+    if not header.family:
         raise InputError(no_table(origin.place, header, reading.columns))
     yield arrange(origin, header, lines, reading.columns, by, log)
 
 
 def _folder(folder: Path, reading: Reading, by: str | None, log: Log) -> Iterator[Sheet]:
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    files = [path for path in entries if path.suffix.lower() in SUFFIXES and path.is_file()]
+    files = [path for path in entries if _suffix(path) in SUFFIXES and path.is_file()]
     files += sorted(folder.glob("*_Statistics/[!.]*_Position.csv"))  # Imaris writes a folder for each export
     if skipped := sorted({*entries} - {*files} - {path.parent for path in files}):
         log.notes.append(f"Not read, being folders or other formats: {some(quote(p.name) for p in skipped)}.")
     place = f"The folder {quote(folder.resolve().name)}"
     check_limit(place, "bytes", sum(path.stat().st_size for path in files))
-    unknown, count = {}, 0
+    unknown, count, size = {}, 0, 0
     for path in files:
-        origin, header, lines = _file(path, reading, log)
-        if not header.names:
+        name, data = _content(path)
+        check_limit(place, "bytes", size := size + len(data))
+        origin, header, lines = _file(name, data, reading, log)
+        if not header.family:
             unknown[path.name] = no_table(origin.place, header, reading.columns)
             continue
         if header.family in ("survival", "sizes"):
@@ -67,32 +78,78 @@ def _folder(folder: Path, reading: Reading, by: str | None, log: Log) -> Iterato
         )
 
 
-def _file(path: Path, reading: Reading, log: Log) -> Found:
-    place = path.name if path.name.isprintable() else repr(path.name)
+def _suffix(path: Path) -> str:
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+
+
+def _content(path: Path) -> tuple[str, bytes]:
+    """A file's name and its bytes, unpacked if it is compressed."""
+    place, most = path.name if path.name.isprintable() else repr(path.name), LIMITS["bytes"][0]
     check_limit(place, "bytes", path.stat().st_size)
     with path.open("rb") as file:
-        data = file.read(100_000_001)  # a pipe has no size to check
+        data = file.read(most + 1)  # a pipe has no size to check
     check_limit(place, "bytes", len(data))
+    for signature, packing in _PACKED.items():
+        if re.match(signature, data):
+            try:
+                with packing.open(io.BytesIO(data)) as file:
+                    data = file.read(most + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(
+                    f"{place} is compressed, and damaged. Copy it again, or unpack it."
+                ) from None
+            check_limit(f"{place}, unpacked,", "bytes", len(data))
+            break
+    return place, data
+
+
+def _file(place: str, data: bytes, reading: Reading, log: Log) -> Found:
+    if data.startswith(b"PK") and b"data/sheets/" in data:
+        return _one_sheet(place, prism.bundle_tables(place, data, reading.sheet, log), reading, log)
     if data.startswith(workbooks.SIGNATURES):
-        return _workbook(place, data, reading, log)
+        return _one_sheet(place, workbooks.sheets(place, data, reading.sheet), reading, log)
+    if data.startswith(b"PCFFGRA4"):
+        raise InputError(f"{place} is in Prism's old binary format. Save it as .pzfx or .prism.")
     data, guessed = delimited.to_utf8(place, data, reading.encoding)
-    if re.match(rb"\s*<(\?xml|!|CellCounter)", data):
-        lines = cell_counter.markers(place, data)
+    if re.match(rb"\s*<(\?xml|!|CellCounter|GraphPad)", data):
+        root = _xml(place, data)
+        if root.tag.endswith("GraphPadPrismFile"):
+            return _one_sheet(place, prism.xml_tables(place, root, reading.sheet, log), reading, log)
+        if not root.tag.endswith("CellCounter_Marker_File"):
+            raise InputError(
+                f"{place} is XML, but not from Prism or Fiji's Cell Counter. Save it as CSV or xlsx."
+            )
+        lines = cell_counter.markers(place, root, log)
         return Origin(place, "marker"), find_header(lines[:1], reading.columns), enumerate(lines)
     delimiter, header = delimited.sniff(place, data, reading.columns)
+    header = delimited.with_row_names(place, data, delimiter, header, reading.columns, log)
     return Origin(place, "line", delimiter, guessed), header, delimited.split_lines(place, data, delimiter)
 
 
-def _workbook(place: str, data: bytes, reading: Reading, log: Log) -> Found:
+def _xml(place: str, data: bytes) -> Any:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    check_limit(place, "cells", data.count(b"<") // 2)
+    try:
+        return ElementTree.fromstring(data.decode().lstrip())
+    except DefusedXmlException:
+        raise InputError(f"{place} defines XML entities, which are refused. Save it again.") from None
+    except ElementTree.ParseError as error:
+        raise InputError(f"{place} is damaged XML ({error}). Save it again.") from None
+
+
+def _one_sheet(
+    place: str, sheets: Iterable[tuple[str, list[list[Any]] | None]], reading: Reading, log: Log
+) -> Found:
     names, tables = [], {}
     nearest: Found | None = None
     chosen, rank = "", (False, -1)
-    for name, lines in workbooks.sheets(place, data, reading.sheet):
+    for name, lines in sheets:
         names.append(name)
         if lines is None:
             continue
         header = find_header(lines[:SEARCHED], reading.columns)
-        tables[name] = bool(header.names) and len(lines) > header.end
+        tables[name] = bool(header.family) and len(lines) > header.end
         if (tables[name], len(header.candidates)) > rank:
             nearest = Origin(f"{place}, sheet {quote(name)}"), header, enumerate(lines, 1)
             chosen, rank = name, (tables[name], len(header.candidates))
@@ -114,6 +171,13 @@ def _frame(frame: pd.DataFrame, reading: Reading) -> Found:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     texts = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    columns = [column.astype(object).where(column.notna(), "").to_numpy() for _, column in frame.items()]
+    columns = [_cells(column) for _, column in frame.items()]
+    header = find_header([texts, *zip(*(column[:20] for column in columns), strict=True)], reading.columns)
     lines = chain([(-1, texts)], enumerate(zip(*columns, strict=True)))
-    return Origin("The DataFrame", "position"), find_header([texts], reading.columns), lines
+    return Origin("The DataFrame", "position"), header, lines
+
+
+def _cells(column: pd.Series) -> np.ndarray:
+    if pd.api.types.infer_dtype(column).startswith("mixed"):  # it may hold lists
+        column = column.map(lambda cell: cell if pd.api.types.is_scalar(cell) else str(cell))
+    return column.astype(object).where(column.notna(), "").to_numpy()

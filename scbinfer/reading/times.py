@@ -1,14 +1,16 @@
 """A file's times, in the organ's unit and counted from the start."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
 from scbinfer.errors import InputError
 from scbinfer.reading.cells import numbers
 from scbinfer.reading.records import Reading
-from scbinfer.reading.sheet import Log, Sheet, quote, some
+from scbinfer.reading.sheet import Log, Sheet, each, quote, some
 from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in
+from scbinfer.reading.visits import plain_time
 
 
 def canonical(unit: str | None) -> str | None:
@@ -17,19 +19,28 @@ def canonical(unit: str | None) -> str | None:
 
 def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd.Series:
     place, target, setting = sheet.origin.place, canonical(organ_unit), canonical(reading.time_unit)
-    values, units = numbers(sheet, "time", log, SECONDS)
-    if wide := "time unit" in sheet.cells:
+    plain = sheet.cells.assign(time=each(sheet.cells["time"], plain_time).astype(object))
+    values, units = numbers(replace(sheet, cells=plain), "time", log, SECONDS)
+    if wide := sheet.across == "time":
         units = sheet.cells["time unit"]
     header = "" if wide else sheet.headers["time"]
     in_header = unit if (unit := unit_in(header)) in SECONDS else None
     stated = sorted({*units[values.notna()].unique(), in_header or ""} - {""})
-    if setting and stated and setting not in stated:
+    bare = (units == "") & (values.abs() > 0) & (in_header is None)
+    if setting and stated and setting not in stated and not bare.any():
         raise InputError(f"{place} gives times in {stated[0]}s, but --time-unit is {setting!r}. Change one.")
-    if len(stated) > 1 and reading.time_origin:
-        raise InputError(f"{place} mixes units of time ({some(stated)}): --time-origin needs a single one.")
     default = in_header or setting or (stated[0] if len(stated) == 1 else None)
     if stated and not default:
-        log.reject(sheet, "time", (units == "") & values.notna(), "has no unit, as others do. Add it.")
+        log.reject(sheet, "time", bare, "has no unit, as others do. Add it, or set --time-unit.")
+    elif stated and bare.any() and not setting and default != target:
+        # A unit on the first time may stand for all. One that comes later marks an exception.
+        default = target if bare[values.abs() > 0].iloc[0] else default
+        log.assumptions.append(
+            f"Some times are in {stated[0]}s, and those with no unit were read in {default}s: "
+            f"{sheet.where(bare)}. --time-unit decides it."
+        )
+    if len({*stated, default} - {None}) > 1 and reading.time_origin:
+        raise InputError(f"{place} mixes units of time: --time-origin needs a single one.")
 
     times = values - (reading.time_origin or 0)
     if reading.time_origin:

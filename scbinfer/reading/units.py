@@ -12,7 +12,7 @@ _SPELLINGS = {
     "minute": "min mins minute minutes",
     "hour": "h hr hrs hour hours hpi",
     "day": "d day days dpi",
-    "week": "w wk wks week weeks",
+    "week": "w wk wks week weeks wpi",
     "month": "mo month months",
     "year": "yr yrs year years",
     "µm": "μm um micron microns micrometer micrometers micrometre micrometres",
@@ -23,17 +23,27 @@ _SPELLINGS = {
     "%": "% percent percentage pct",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+# What is left of µ, ° and a byte-order mark once a program has decoded them wrongly.
+_GARBLED = re.compile("[Â¬](?=[µ°])|ï»¿|\ufeff|\u200b")
+_LOST_MICRO = re.compile("(?:Î¼|Œº|\ufffd+|ï¿½)(?=m\\b)")
 
 
 def fold(text: str) -> str:
     """Text without the differences of case, width and spacing that carry no meaning."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", _LOST_MICRO.sub("µ", _GARBLED.sub("", text)))
+    return " ".join(text.casefold().split())
 
 
 def words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?|[%#]", fold(text))
+    return re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?|[%#°]", fold(text))
 
 
 def unit_in(text: str) -> str | None:
     """The first unit that the text names."""
     return next((UNITS[word] for word in words(text) if word in UNITS), None)
+
+
+def says_percent(text: str) -> bool:
+    """Whether a header or a title gives percent as the unit, as '2% DSS' does not."""
+    return bool(re.search(r"(?<!\d)(?<!\d )(%|per ?cent|\bpct\b)", fold(text)))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from scbinfer.errors import InputError
+from scbinfer.reading import unreported
 from scbinfer.reading.limits import check_limit
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -18,25 +19,38 @@ def sheets(place: str, data: bytes, wanted: str | None) -> Iterator[tuple[str, l
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _unreadable(place):
-        if data.startswith(b"PK"):
-            _measure(place, zipfile.ZipFile(io.BytesIO(data)))
+        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+        if archive:
+            _measure(place, archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    for sheet in book.sheets_metadata:
+    worksheets = 0
+    for index, sheet in enumerate(book.sheets_metadata):
+        worksheets += sheet.typ == SheetTypeEnum.WorkSheet
         asked = wanted is not None and sheet.name.strip().casefold() == wanted.strip().casefold()
         shown = wanted is None and sheet.visible == SheetVisibleEnum.Visible
         if sheet.typ != SheetTypeEnum.WorkSheet or not (asked or shown):
             yield sheet.name, None
             continue
         with _unreadable(place):
-            lines = _lines(place, book.get_sheet_by_name(sheet.name))
+            hidden = unreported.in_archive(archive, index) if archive else unreported.in_xls(data, worksheets)
+            lines = _lines(place, book.get_sheet_by_name(sheet.name), hidden)
         yield sheet.name, lines
 
 
-def _lines(place: str, sheet: Any) -> list[list[Any]]:
+def _lines(place: str, sheet: Any, hidden: unreported.Unreported) -> list[list[Any]]:
     bottom, right = sheet.end or (0, 0)
+    for row, column in hidden.errors:
+        bottom, right = max(bottom, row), max(right, column)
     check_limit(place, "cells", (bottom + 1) * (right + 1))
     lines = sheet.to_python(skip_empty_area=False)
-    for (top, left), (last, _) in sheet.merged_cell_ranges or ():  # one mouse's name beside all its lines
+    if hidden.errors:
+        lines += [[]] * (bottom + 1 - len(lines))
+        lines = [line + [""] * (right + 1 - len(line)) for line in lines]
+    for (row, column), error in hidden.errors.items():
+        if lines[row][column] == "":
+            lines[row][column] = error
+    merged = [(top, left, last) for (top, left), (last, _) in sheet.merged_cell_ranges or ()]
+    for top, left, last in merged + hidden.merged:  # one mouse's name beside all its lines
         if left <= right:
             for line in lines[top + 1 : last + 1]:
                 line[left] = lines[top][left]
@@ -83,9 +97,7 @@ def _measure_xlsx(place: str, xml: bytes) -> None:
     # Cells that are formatted but empty close themselves, and take no room.
     filled = rb"""\sr=["']%s["'][^<>]*(?<!/)>(?!</)"""
     columns = set(re.findall(filled % rb"([A-Za-z]{1,9})\d+", xml))
-    width = max(
-        (sum((c - 64) * 26**i for i, c in enumerate(name.upper()[::-1])) for name in columns), default=0
-    )
+    width = max(map(unreported.column_number, columns), default=0)
     height = max(map(int, re.findall(filled % rb"[A-Za-z]+(\d{1,18})", xml)), default=0)
     check_limit(place, "lines", height)
     check_limit(place, "cells", width * height)
