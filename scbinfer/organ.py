@@ -1,35 +1,43 @@
 """An organ file, from TOML to a validated, frozen Organ."""
 
 import dataclasses
-import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
-    Field,
     PlainSerializer,
     PlainValidator,
     ValidationError,
+    create_model,
     model_validator,
 )
 
 from scbinfer.errors import InputError, check_choice, check_positive, suggest
-from scbinfer.priors import Prior, typical
+from scbinfer.measurements import KINDS
+from scbinfer.measurements.tissue import Priors, Protocol, Tissue
+from scbinfer.priors import Prior
 from scbinfer.reading import Reading
 from scbinfer.reading.delimited import to_utf8
-from scbinfer.reading.distances import Weighting
 from scbinfer.reading.reader import check_reading
 from scbinfer.reading.times import canonical
-from scbinfer.simulation.lattice import Lattice, Loss
+from scbinfer.settings import (
+    Candidates,
+    Settings,
+    Several,
+    Uncertain,
+    distinct,
+    known_keys,
+    listed,
+    problems_of,
+)
+from scbinfer.simulation.lattice import Lattice
 from scbinfer.theory.shapes import NEEDS_RADIUS, Shape
+from scbinfer.words import either
 
 # An installed wheel holds models/ and data/ inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).parent
@@ -38,30 +46,8 @@ MODELS = (_PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.
 _MAX_BYTES = 1_000_000
 
 
-def _prior_or_number(value: Any) -> Prior | float:
-    if isinstance(value, dict):
-        return Prior.parse(value)
-    check_positive("A fixed value", value)
-    return float(value)
-
-
-def _known_keys(table: Any, known: list[str]) -> Any:
-    if not isinstance(table, dict):
-        raise InputError(f"This must be a table of settings, not {table!r}.")
-    if unknown := [f"Unknown key {key!r}. {_hint(key, known)}" for key in table if key not in known]:
-        raise InputError(" ".join(unknown))
-    return table
-
-
-def _hint(key: str, known: list[str]) -> str:
-    """TOML gives a key to the last table above it, so one added at the end lands in the wrong table."""
-    if key in ("description", "source", "caveats", "synthetic", "time_unit"):
-        return "Move it to the top of the file, above the first table."
-    return suggest(key, known)
-
-
 def _reference(value: Any) -> tuple[float, ...]:
-    ends = _listed(value)
+    ends = listed(value)
     for end in ends:
         check_positive("A reference value", end)
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
@@ -69,42 +55,23 @@ def _reference(value: Any) -> tuple[float, ...]:
     return tuple(map(float, ends))
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
 def _table_of(kind: type) -> BeforeValidator:
-    return BeforeValidator(lambda table: _known_keys(table, [f.name for f in dataclasses.fields(kind)]))
+    return BeforeValidator(lambda table: known_keys(table, [f.name for f in dataclasses.fields(kind)]))
 
 
-Uncertain = Annotated[
-    Prior | float,
-    PlainValidator(_prior_or_number),
-    PlainSerializer(lambda p: {"dist": p.dist, **p.parameters} if isinstance(p, Prior) else p),
-]
-Positive = Annotated[float, Field(gt=0, strict=True)]
-Count = Annotated[int, Field(gt=0, strict=True)]
+def _lattices(table: dict[str, Any]) -> tuple[Lattice, ...]:
+    """One for each candidate width."""
+    return distinct(tuple(Lattice(**table | {"width": width}) for width in listed(table.get("width"))))
+
+
+def _lattice_table(lattices: tuple[Lattice, ...]) -> dict[str, Any]:
+    return dataclasses.asdict(lattices[-1]) | {"width": [lattice.width for lattice in lattices]}
+
+
 Reference = Annotated[tuple[float, ...], BeforeValidator(_reference)]
-_ONE_OR_MORE = BeforeValidator(_listed)
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _no_unknown_keys(cls, table: Any) -> Any:
-        return _known_keys(table, list(cls.model_fields))
-
-
-class Priors(_Table):
-    ratio: Uncertain = Prior("LogNormal", {"mu": math.log(2), "sigma": 1.5})
-    k_d: Uncertain | None = None
-    ratio_spread: Uncertain = Prior("HalfNormal", {"sigma": 0.5})
-    k_d_spread: Uncertain = Prior("HalfNormal", {"sigma": 0.5})
-
-
-class StemCells(_Table):
+class StemCells(Settings):
     shape: Shape
     radius: Uncertain | None = None
     density: Uncertain = 1.0
@@ -116,122 +83,58 @@ class StemCells(_Table):
         return self
 
 
-class Survival(_Table):
-    file: str | None = None
-    niche_rows: Count
-    loss: Loss = "endpoint"
-    same_clones: bool = True
-
-
-class LongTerm(_Table):
-    file: str
-
-
-class Dispersion(_Table):
-    time: Positive
-    weighting: Weighting = "clone"
-    cell_diameter: Positive | None = None
-    file: str | None = None
-    mean: Positive | None = None
-    error: Positive | None = None
-    assumed_error: bool = False
+class Mutants(Settings):
+    by: str | None = None
+    control: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] | None = (
+        None
+    )
+    mechanism: Candidates[Literal["division", "movement"]] = ("division",)
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.file and self.mean:
-            raise InputError("Give either file, or mean and error, but not both.")
-        if (self.mean is None) != (self.error is None):
-            raise InputError("mean and error go together: give both.")
+    def _has_column(self) -> Self:
+        if self.control is not None and self.by is None:
+            raise InputError("A control needs by (--by), the column that names each clone's group.")
         return self
 
 
-class Protocol(_Table):
-    """The experiment to simulate, where the organ's data do not show it."""
-
-    clones: Count
-    rows: Annotated[tuple[Annotated[float, Field(ge=0, strict=True)], ...], _ONE_OR_MORE] = ()
-    times: Annotated[tuple[Positive, ...], _ONE_OR_MORE] = ()
-
-
-class Organ(_Table):
+class _Organ(Settings):
     description: str = ""
     source: str = ""
-    caveats: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
+    caveats: Several[str] = ()
     synthetic: bool = False
     time_unit: Annotated[str | None, AfterValidator(lambda unit: canonical(unit) or None)] = None
+    use: Several[str] = ()
     lattice: Annotated[
-        Lattice,
-        PlainValidator(lambda t: Lattice(**t)),
-        _table_of(Lattice),
-        PlainSerializer(dataclasses.asdict),
+        tuple[Lattice, ...], PlainValidator(_lattices), _table_of(Lattice), PlainSerializer(_lattice_table)
     ]
     priors: Priors = Priors()
     stem_cells: dict[str, StemCells] = {}
-    survival: Survival | None = None
-    long_term: LongTerm | None = None
-    dispersion: Dispersion | None = None
+    mutants: Mutants = Mutants()
     protocol: Protocol | None = None
     reading: Annotated[Reading, _table_of(Reading)] = Reading()
     published: dict[str, Reference] = {}
     measured: dict[str, Reference] = {}
 
     @property
-    def rates(self) -> dict[str, Prior | float]:
-        """Without a k_d, times are in units of 1/k_d."""
-        return {"ratio": self.priors.ratio, "k_d": self.priors.k_d or 1.0}
+    def tables(self) -> dict[str, Any]:
+        """Those of its measurements."""
+        return {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
 
     @property
-    def dispersion_divisions(self) -> float:
-        """k_d T when dispersion was measured."""
-        assert self.dispersion is not None
-        return self.dispersion.time * typical(self.rates["k_d"])
-
-    @property
-    def max_row(self) -> int:
-        """The highest row that a clone can start in. Under first-exit loss, one outside the niche is lost."""
-        first_exit = self.survival and self.survival.loss == "first_exit"
-        return (self.survival.niche_rows if self.survival and first_exit else self.lattice.rows) - 1
-
-    def with_priors(self, priors: Mapping[str, Prior | float]) -> Self:
-        return self.model_copy(update={"priors": self.priors.model_copy(update=priors)})
-
-    def with_same_clones(self, same_clones: bool) -> Self:
-        assert self.survival is not None
-        return self.model_copy(
-            update={"survival": self.survival.model_copy(update={"same_clones": same_clones})}
-        )
-
-    def moment(self, time: float) -> str:
-        """A time in words."""
-        if self.time_unit:
-            return f"{self.time_unit} {time:.4g}"
-        return f"time {time:.4g}" if self.priors.k_d else f"k_d t = {time:.4g}"
+    def tissue(self) -> Tissue:
+        return Tissue(self.lattice, self.priors, self.time_unit, self.protocol, self.mutants.mechanism)
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if not (self.survival or self.long_term or self.dispersion):
-            raise InputError("Say what was measured: add a [survival], [long_term] or [dispersion] table.")
-        if self.dispersion and (self.survival or self.long_term):
-            raise InputError("[dispersion] takes the place of [survival] and [long_term]: keep one kind.")
-        if self.survival and self.survival.niche_rows > self.lattice.rows:
-            raise InputError(
-                f"survival.niche_rows cannot be more than the lattice's {self.lattice.rows} rows."
-            )
-        if self.dispersion and any(isinstance(self.rates[n], Prior) != (n == "ratio") for n in self.rates):
-            raise InputError(
-                "Dispersion measures the ratio alone: give ratio a prior, and fix k_d or omit it."
-            )
-        if self.dispersion and self.lattice.noise == "tectonic":
-            raise InputError("Tectonic noise never fragments a clone, so dispersion cannot measure it.")
-        if not any(isinstance(rate, Prior) for rate in self.rates.values()):
+        if not self.tables:
+            raise InputError(f"Say what was measured: add a {either(f'[{name}]' for name in KINDS)} table.")
+        for name in self.use:
+            check_choice("measurement in use", name, [*self.tables, "all"])
+        if (
+            not any(isinstance(rate.prior, Prior) for rate in self.tissue.rates.values())
+            and not self.mutants.control
+        ):
             raise InputError("With ratio and k_d both fixed there is nothing to infer: give one a prior.")
-        if (self.survival or self.dispersion) and self.time_unit and self.priors.k_d is None:
-            raise InputError("Times with a time_unit need priors.k_d, the division rate in that unit.")
-        if self.protocol and not self.dispersion:
-            if not (self.protocol.rows and self.protocol.times):
-                raise InputError("[protocol] needs rows and times.")
-            if max(self.protocol.rows) > self.max_row:
-                raise InputError(f"protocol.rows must lie from 0 to {self.max_row}.")
         for name in self.stem_cells:
             if not re.fullmatch(r"n_stem(_[a-z0-9_]+)?", name):
                 raise InputError(f"Name [stem_cells.{name}] n_stem, or n_stem_ and a lower-case word.")
@@ -239,6 +142,13 @@ class Organ(_Table):
             for name in getattr(self, table):
                 check_choice(f"key in [{table}]", name, ["ratio", "k_d", "k_r", *self.stem_cells])
         return self
+
+
+if TYPE_CHECKING:
+    Organ = _Organ
+else:
+    _TABLES = {name: (kind.schema | None, None) for name, kind in KINDS.items()}
+    Organ = create_model("Organ", __base__=_Organ, __module__=__name__, **_TABLES)
 
 
 def bundled() -> list[str]:
@@ -269,16 +179,16 @@ def load_organ(path: Path) -> Organ:
     except OverflowError:
         raise InputError(f"{path} has a number too large to use. Correct it.") from None
     except ValidationError as error:
-        problems = [
-            f"{path}, {'.'.join(map(str, problem['loc'])) or 'top level'}: {_explain(problem)}"
-            for problem in error.errors()[:10]
-        ]
-        raise InputError("\n".join(problems)) from None
+        raise InputError("\n".join(f"{path}, {problem}" for problem in problems_of(error))) from None
     try:
         check_reading(Reading(**settings.get("reading", {})), organ.time_unit)
     except InputError as error:
         raise InputError(f"{path}, reading: {error}") from None
-    return _in_cell_diameters(organ, path)
+    try:
+        checked = {name: KINDS[name].checked(organ.tables, name, organ.tissue) for name in organ.tables}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return organ.model_copy(update=checked)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -302,26 +212,3 @@ def _read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, "
             "and paths forward slashes."
         ) from None
-
-
-def _in_cell_diameters(organ: Organ, path: Path) -> Organ:
-    """With a published mean converted, as the lengths in a data file are."""
-    own = organ.dispersion
-    if not (own and own.mean and own.error):
-        return organ
-    diameter = own.cell_diameter or 1
-    if not 0.5 <= (mean := own.mean / diameter) <= max(organ.lattice.rows, organ.lattice.width) / 2:
-        raise InputError(
-            f"{path}, dispersion.mean: This is {mean:.3g} cell diameters, which the lattice cannot give. "
-            "Set cell_diameter, in the unit of mean."
-        )
-    own = own.model_copy(update={"mean": mean, "error": own.error / diameter})
-    return organ.model_copy(update={"dispersion": own})
-
-
-def _explain(problem: Any) -> str:
-    if problem["type"] == "missing":
-        return "This is missing. Add it."
-    if problem["type"] == "value_error":
-        return str(problem["ctx"]["error"])
-    return f"{problem['msg'].replace('Input', 'This')}, not {problem['input']!r}."

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from scbinfer.errors import InputError, check_choice, check_number, suggest
 
@@ -72,22 +72,31 @@ class Prior:
 
         return _FAMILIES[self.dist][1](stats, **self.parameters)
 
-    def log_density(self, log_value: NDArray) -> NDArray:
-        """The log density of the quantity's logarithm."""
-        return self.law.logpdf(np.exp(log_value)) + log_value
+    @property
+    def upper(self) -> float:
+        return self.parameters.get("upper", math.inf)
 
-    def log_span(self, tail: float) -> tuple[float, float]:
-        """The logarithms of the quantiles that leave `tail` on each side, within ±40."""
-        low, high = np.log(np.clip([self.law.ppf(tail), self.law.isf(tail)], np.exp(-40), np.exp(40)))
-        return float(low), float(high)
+    def at_score(self, score: ArrayLike) -> NDArray:
+        """The quantile at a standard normal score. Samplers work on scores, which have no bounds."""
+        from scipy.special import ndtr
 
-    @cached_property
-    def log_bulk(self) -> tuple[float, float]:
-        return self.log_span(1e-7)
+        score, own = np.asarray(score, float), self.parameters
+        if self.dist == "LogNormal":
+            return np.exp(np.clip(own["mu"] + own["sigma"] * score, -60, 60))
+        score = score.clip(-7.5, 7.5)  # as far as a distribution function can be told from 0 and 1
+        if self.dist == "Uniform":
+            return own["lower"] + (own["upper"] - own["lower"]) * ndtr(score)
+        return np.maximum(self.law.ppf(ndtr(score)), 1e-30)
 
-    @cached_property
-    def log_support(self) -> tuple[float, float]:
-        return self.log_span(0)
+    def score(self, value: ArrayLike) -> NDArray:
+        from scipy.special import ndtri
+
+        if self.dist == "LogNormal":
+            return (np.log(value) - self.parameters["mu"]) / self.parameters["sigma"]
+        return ndtri(self.law.cdf(value)).clip(-7.5, 7.5)
+
+    def log_density(self, value: NDArray) -> NDArray:
+        return self.law.logpdf(value)
 
     def log_moments(self) -> tuple[float, float]:
         """The mean and standard deviation of the quantity's logarithm."""
@@ -104,8 +113,8 @@ class Prior:
 
 def typical(value: Prior | float) -> float:
     """A prior's median, or the fixed value."""
-    return float(value.law.median()) if isinstance(value, Prior) else value
+    return float(value.at_score(0)) if isinstance(value, Prior) else value
 
 
 def draw(value: Prior | float, size: int | tuple[int, ...], rng: np.random.Generator) -> NDArray:
-    return value.law.rvs(size=size, random_state=rng) if isinstance(value, Prior) else np.full(size, value)
+    return value.at_score(rng.standard_normal(size)) if isinstance(value, Prior) else np.full(size, value)

@@ -8,16 +8,14 @@ import jinja2
 
 from scbinfer.errors import InputError
 from scbinfer.files import staged, write_csv
-from scbinfer.organ import load_organ, locate
+from scbinfer.inference.preparation import prepare_study
 from scbinfer.priors import Prior, typical
-from scbinfer.reading import Observations
-from scbinfer.studies.synthetic import as_counts, synthetic_data
-
-_DISPERSED_CLONES = 30
+from scbinfer.studies.experiment import with_mutants
+from scbinfer.studies.synthetic import tables_of
 
 
-def write_starter(name: str, like: str, folder: Path, seed: int) -> tuple[Path, Path]:
-    """The organ file and its data, which are synthetic. Nothing is overwritten."""
+def write_starter(name: str, like: str, folder: Path, seed: int, use: str | None = None) -> list[Path]:
+    """The organ file and a data file for each measurement, which are synthetic. Nothing is overwritten."""
     stem = folder / name.removesuffix(".toml")
     if (
         not Path(name.removesuffix(".toml")).name.strip(" .")
@@ -25,29 +23,34 @@ def write_starter(name: str, like: str, folder: Path, seed: int) -> tuple[Path, 
         or len(name.encode()) > 200
     ):
         raise InputError(f"{name!r} cannot name a file. Try: scbinfer init my-organ")
-    toml, csv = (stem.with_name(stem.name + suffix) for suffix in (".toml", ".csv"))
-    for path in (toml, csv):
+    analysis = with_mutants(prepare_study(like, None, use=use), None)
+    organ, several = analysis.organ, len(analysis.experiments) > 1
+    toml = stem.with_name(f"{stem.name}.toml")
+    files = {own: stem.with_name(stem.name + f"-{own}" * several + ".csv") for own in analysis.experiments}
+    for path in (toml, *files.values()):
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and init overwrites nothing. Choose another name.")
-    organ = load_organ(locate(like))
     ratio = round(organ.published.get("ratio", [typical(organ.priors.ratio)])[-1], 2)
-    table = synthetic_data(like, ratio, clones=_DISPERSED_CLONES if organ.dispersion else None, seed=seed)
-    if organ.survival:
-        table["time"] -= organ.reading.time_origin or 0  # [reading] is not copied
-        table = as_counts(Observations("histories", table, "")).table.assign(synthetic=True)
+    tables = tables_of(analysis, {"ratio": ratio}, None, None, 0, seed, brief=True)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("scbinfer", "."), trim_blocks=True, keep_trailing_newline=True
     )
     templates.filters["toml"] = _toml
-    text = templates.get_template("starter.toml.j2").render(organ=organ, data=csv.name, ratio=ratio)
+    keys = {name: groups[0].starter(files[name].name) for name, groups in analysis.experiments.items()}
+    text = templates.get_template("starter.toml.j2").render(
+        organ=organ, lattice=organ.lattice[-1], widths=organ.tissue.widths, tables=keys, ratio=ratio
+    )
     with staged(stem.parent) as stage:
         (stage / toml.name).write_text(text, encoding="utf-8")
-        write_csv(table, stage / csv.name)
-    return toml, csv
+        for own, path in files.items():
+            write_csv(tables[own], stage / path.name)
+    return [toml, *files.values()]
 
 
 def _toml(value: object) -> str:
     if isinstance(value, Prior):
         pairs = (f"{key} = {_toml(own)}" for key, own in {"dist": value.dist, **value.parameters}.items())
         return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, tuple) and len(value) == 1:
+        return _toml(value[0])
     return json.dumps(value, ensure_ascii=False)

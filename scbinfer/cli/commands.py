@@ -1,6 +1,5 @@
 """Each command's own arguments, and the calls that it makes."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,9 +7,12 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import scbinfer as scb
+from scbinfer import shell
 from scbinfer.cli.ending import guarded, print_json
+from scbinfer.cli.modelling import takes_a_model
 from scbinfer.cli.options import (
     KD,
+    Advantage,
     Animals,
     Clones,
     Data,
@@ -22,7 +24,9 @@ from scbinfer.cli.options import (
     Replicates,
     Scheduler,
     Seed,
+    Use,
 )
+from scbinfer.cli.read import read
 from scbinfer.cli.reading import reads_data
 from scbinfer.errors import InputError
 from scbinfer.files import check_writable, safe_name, staged, write_csv
@@ -33,7 +37,6 @@ app = Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-Weighting = Annotated[str | None, Option(help="For dispersion: count each clone once, or each cell.")]
 Pool = Annotated[bool, Option("--pool", help="Ignore differences between animals.")]
 
 
@@ -53,33 +56,37 @@ def _top(
 @app.command()
 @guarded
 @reads_data
+@takes_a_model
 def fit(
     organ: Organ,
     data: Data = None,
     method: Method = "auto",
-    by: Annotated[
-        str | None, Option(help="Fit each value of this column, and compare them.", metavar="COLUMN")
-    ] = None,
     pool: Pool = False,
-    weighting: Weighting = None,
     draws: Annotated[int | None, Option(help="Particles in each run. The default suits the method.")] = None,
-    chains: Annotated[int, Option(help="Independent runs.")] = 4,
+    chains: Annotated[int, Option(help="Runs of the sampler.")] = 4,
     seed: Seed = 0,
     out: Out = None,
     json: Json = False,
-    **reading: Any,
+    **settings: Any,
 ) -> None:
     """The posterior of k_r/k_d and N_s, with diagnostics, figures and a report."""
-    from scbinfer.inference.analysis import groups_of, prepare
+    from scbinfer.inference import groups
+    from scbinfer.inference.preparation import is_apart, prepare
+
+    apart = settings.pop("by") if is_apart(organ, settings) else None
+    analysis = prepare(organ, data, method, apart, pool=pool, **settings)
+    by = settings.get("by", apart)
+    folder = _folder(out, analysis.name + ("" if by is None else f"-by-{by}"))
     from scbinfer.inference.fitting import run
 
-    analysis = prepare(organ, data, method, by, pool=pool, weighting=weighting, **reading)
-    folder = _folder(out, analysis.name + ("" if by is None else f"-by-{by}"))
-    if by is None:
+    if apart is None:
         _deliver(run(analysis, seed, draws, chains), folder, json)
     else:
-        fits = [run(group, seed, draws, chains) for group in groups_of(analysis)]
+        fits = [run(group, seed, draws, chains) for group in groups.apart(analysis)]
         _deliver(scb.compare(fits, seed=seed), folder, json, groups=True)
+
+
+app.command()(read)
 
 
 @app.command()
@@ -87,13 +94,13 @@ def fit(
 def compare(
     fits: Annotated[
         list[str] | None,
-        Argument(help="Organs, saved fits or folders of results. By default the bundled organs."),
+        Argument(help="Organs, saved fits or folders of results. By default four bundled organs."),
     ] = None,
     seed: Seed = 0,
     out: Out = None,
     json: Json = False,
 ) -> None:
-    """Ratios and N_s side by side, with each pair's fold difference."""
+    """Rates and N_s side by side, with each pair's fold difference."""
     folder = _folder(out, "comparison")
     _deliver(scb.compare(fits or None, seed=seed), folder, json)
 
@@ -101,58 +108,83 @@ def compare(
 @app.command()
 @guarded
 @reads_data
+@takes_a_model
 def simulate(
     organ: Organ,
-    ratio: Ratio,
+    ratio: Ratio = None,
     k_d: KD = None,
     clones: Clones = None,
     animals: Animals = None,
     spread: Annotated[float, Option(help="The s.d. of log ratio and log k_d between animals.")] = 0.0,
+    advantage: Advantage = None,
     data: Data = None,
     seed: Seed = 0,
-    out: Annotated[Path | None, Option(help="The CSV file to write. By default standard output.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="The CSV file to write; several measurements get one each. By default standard output."),
+    ] = None,
     json: Json = False,
-    **reading: Any,
+    **settings: Any,
 ) -> None:
     """A synthetic experiment on an organ's protocol, as a CSV that `fit --data` reads."""
     from scbinfer.report import terminal
 
     if out:
         check_writable(out.parent)
-    table = scb.synthetic_data(
-        organ, ratio, k_d, clones=clones, animals=animals, spread=spread, seed=seed, data=data, **reading
-    )
+    world = {"clones": clones, "animals": animals, "spread": spread, "advantage": advantage}
+    found = scb.synthetic_data(organ, _ratio(organ, ratio), k_d, **world, seed=seed, data=data, **settings)
     terminal.end_progress()
+    tables = found if isinstance(found, dict) else {"": found}
+    first = next(iter(tables.values()))
     record = {
         "organ": Path(organ).stem,
         "synthetic": True,
-        "ratio": ratio,
+        "ratio": first.attrs["truth"]["ratio"],
         "seed": seed,
-        "clones": table["clone"].nunique(),
     }
-    if out:
-        with staged(out.parent) as stage:
-            write_csv(table, stage / out.name)
+    record |= {"clones": sum(own.attrs["clones"] for own in tables.values()), "truth": first.attrs["truth"]}
+    if not out:
+        if json:
+            lines = {name: own.to_dict("records") for name, own in tables.items()}
+            print_json(record | {"data": lines.get("", lines)})
+        elif len(tables) > 1:
+            raise InputError(
+                f"{' and '.join(tables)} need a file each. Give --out, or choose one with --use."
+            )
+        else:
+            write_csv(first, sys.stdout)
+        return
+    files = [out.with_stem(f"{out.stem}-{name}") if name else out for name in tables]
+    with staged(out.parent) as stage:
+        for file, table in zip(files, tables.values(), strict=True):
+            write_csv(table, stage / file.name)
     if json:
-        print_json(record | ({"file": str(out)} if out else {"data": table.to_dict("records")}))
-    elif out:
-        command = shlex.join(["scbinfer", "fit", organ, "--data", str(out)])
-        terminal.say(f"Wrote {record['clones']:,} synthetic clones. Fit them with: {command}")
-    else:
-        write_csv(table, sys.stdout)
+        print_json(record | {"file": str(files[0]), "files": list(map(str, files))})
+        return
+    flags = first.attrs["flags"] + [word for file in files for word in ("--data", str(file))]
+    truth = ", ".join(
+        f"{name} = {own if isinstance(own, str) else f'{own:.3g}'}" for name, own in record["truth"].items()
+    )
+    terminal.say(f"Wrote {record['clones']:,} synthetic clones, at {truth}.")
+    terminal.say(f"Fit them with: {shell.command(['scbinfer', 'fit', organ, *flags])}")
 
 
 @app.command()
 @guarded
 @reads_data
+@takes_a_model
 def design(
     organ: Organ,
-    ratio: Ratio,
+    ratio: Ratio = None,
     k_d: KD = None,
     precision: Annotated[
         float, Option(help="The goal: the 95% interval's upper end over its lower end.")
     ] = 4.0,
     fold: Annotated[float, Option(help="The change in the ratio to detect between two conditions.")] = 2.0,
+    advantage: Annotated[
+        float | None, Option(help="Plan to detect a mutant's advantage, such as 1.2.")
+    ] = None,
+    power: Annotated[float, Option(help="The goal for a mutant: how often to detect it.")] = 0.8,
     clones: Annotated[str | None, Option(help="Numbers of clones to try, such as 50,100,200.")] = None,
     times: Annotated[str | None, Option(help="Follow-up times to try, such as 3,7,14.")] = None,
     rows: Annotated[
@@ -164,7 +196,7 @@ def design(
     seed: Seed = 0,
     out: Out = None,
     json: Json = False,
-    **reading: Any,
+    **settings: Any,
 ) -> None:
     """How many clones, followed for how long, reach a given precision."""
     folder = _folder(out, f"{Path(organ).stem}-design")
@@ -175,7 +207,18 @@ def design(
     }
     running = {"replicates": replicates, "seed": seed, "out": folder, "client": scheduler, "data": data}
     _deliver(
-        scb.design(organ, ratio, k_d, precision=precision, fold=fold, **tried, **running, **reading),
+        scb.design(
+            organ,
+            _ratio(organ, ratio),
+            k_d,
+            precision=precision,
+            fold=fold,
+            advantage=advantage,
+            power=power,
+            **tried,
+            **running,
+            **settings,
+        ),
         folder,
         json,
     )
@@ -184,6 +227,7 @@ def design(
 @app.command()
 @guarded
 @reads_data
+@takes_a_model
 def calibrate(
     organ: Organ,
     replicates: Replicates = 200,
@@ -192,11 +236,11 @@ def calibrate(
     clones: Clones = None,
     animals: Animals = None,
     pool: Pool = False,
-    weighting: Weighting = None,
     truth: Annotated[
         str | None, Option(help="Simulate on this organ's lattice, to test a wrong model.", metavar="ORGAN")
     ] = None,
     ratio: Annotated[float | None, Option(help="Simulate at this ratio alone, to measure bias.")] = None,
+    advantage: Advantage = None,
     as_independent: Annotated[
         bool, Option("--as-independent", help="Fit as if each time had its own clones.")
     ] = False,
@@ -204,13 +248,19 @@ def calibrate(
     seed: Seed = 0,
     out: Out = None,
     json: Json = False,
-    **reading: Any,
+    **settings: Any,
 ) -> None:
     """Do the intervals hold the truth as often as they claim, on this protocol?"""
-    parts = [Path(organ).stem, data and Path(data).stem, "" if method == "auto" else method, "calibration"]
+    parts = [
+        Path(organ).stem,
+        *(Path(own).stem for own in data or ()),
+        settings["use"],
+        "" if method == "auto" else method,
+        "calibration",
+    ]
     folder = _folder(out, "-".join(filter(None, parts)))
-    world = {"clones": clones, "animals": animals, "truth": truth, "ratio": ratio}
-    fitting = {"pool": pool, "weighting": weighting, "as_independent": as_independent, **reading}
+    world = {"clones": clones, "animals": animals, "truth": truth, "ratio": ratio, "advantage": advantage}
+    fitting = {"pool": pool, "as_independent": as_independent, **settings}
     running = {"replicates": replicates, "seed": seed, "out": folder, "client": scheduler}
     _deliver(scb.calibrate(organ, data, method, **world, **fitting, **running), folder, json)
 
@@ -219,11 +269,11 @@ def calibrate(
 @guarded
 def organs(json: Json = False) -> None:
     """The bundled organs, their data and its source."""
-    from scbinfer.inference.analysis import prepare
+    from scbinfer.inference.preparation import prepare
     from scbinfer.organ import bundled
     from scbinfer.report import terminal
     from scbinfer.report.document import Section
-    from scbinfer.report.words import data_in_words
+    from scbinfer.report.labels import data_in_words
 
     analyses = [prepare(name) for name in bundled()]
     if json:
@@ -246,6 +296,7 @@ def organs(json: Json = False) -> None:
 def init(
     name: Annotated[str, Argument(help="Writes NAME.toml and NAME.csv.")],
     like: Annotated[str, Option(help="The organ to start from.", metavar="ORGAN")] = "intestine",
+    use: Use = None,
     seed: Seed = 0,
     out: Annotated[Path, Option(help="The folder to write in.")] = Path(),
     json: Json = False,
@@ -254,18 +305,29 @@ def init(
     from scbinfer.report import terminal
     from scbinfer.starter import write_starter
 
-    toml, csv = write_starter(name, like, out, seed)
+    toml, *files = write_starter(name, like, out, seed, use)
     if json:
-        print_json({"organ": str(toml), "data": str(csv), "synthetic": True})
+        print_json(
+            {"organ": str(toml), "data": str(files[0]), "files": list(map(str, files)), "synthetic": True}
+        )
     else:
-        command = shlex.join(["scbinfer", "fit", str(toml)])
-        terminal.say(f"Wrote {toml} and {csv}, whose data are synthetic. Edit both, then: {command}")
+        command = shell.command(["scbinfer", "fit", str(toml)])
+        terminal.say(
+            f"Wrote {toml} and {' and '.join(map(str, files))}, whose data are synthetic. Edit them, then: {command}"
+        )
 
 
 def _folder(out: Path | None, name: str) -> Path:
     folder = out.expanduser() if out else Path("results", safe_name(name, 120))
     check_writable(folder)
     return folder
+
+
+def _ratio(organ: str, ratio: float | None) -> float:
+    from scbinfer.organ import load_organ, locate
+    from scbinfer.priors import typical
+
+    return float(f"{typical(load_organ(locate(organ)).priors.ratio):.3g}") if ratio is None else ratio
 
 
 def _numbers(flag: str, text: str, kind: type) -> list[Any]:

@@ -9,19 +9,24 @@ from typer import Argument, Option
 
 Organ = Annotated[
     str,
-    Argument(
-        help="intestine, large-intestine, kidney, mammary, or the path of a TOML file.", metavar="ORGAN"
-    ),
+    Argument(help="A bundled organ (see `scbinfer organs`), or the path of a TOML file.", metavar="ORGAN"),
 ]
 Data = Annotated[
-    str | None,
-    Option(help="Your table, or folder of cell positions, in place of the organ's data.", metavar="FILE"),
+    list[str] | None,
+    Option(
+        help="Your table, or folder of cell positions, in place of the organ's data. May be repeated.",
+        metavar="FILE",
+    ),
 ]
-Method = Annotated[str, Option(help="auto, lattice, gaussian, fixation or abc.")]
-Ratio = Annotated[float, Option(help="The true k_r/k_d.")]
+Method = Annotated[str, Option(help="auto, lattice, ring, gaussian, fixation or abc.")]
+Ratio = Annotated[float | None, Option(help="The true k_r/k_d. By default the prior's median.")]
 KD = Annotated[float | None, Option("--k-d", help="The true division rate. By default the prior's median.")]
-Clones = Annotated[int | None, Option(help="Clones in all. By default as in the organ's experiment.")]
+Clones = Annotated[
+    int | None, Option(help="Clones in each measurement and group. By default as in the organ's experiment.")
+]
 Animals = Annotated[int | None, Option(help="Share the clones between so many animals.")]
+Advantage = Annotated[float | None, Option(help="The true advantage of the mutant clones.")]
+Use = Annotated[str | None, Option(help="The measurements to fit, such as survival,sizes, or all.")]
 Replicates = Annotated[int, Option(help="Simulated experiments.")]
 Scheduler = Annotated[
     str | None, Option(help="Run on this Dask cluster, not the local cores.", metavar="ADDRESS")

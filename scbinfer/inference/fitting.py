@@ -1,4 +1,4 @@
-"""From an organ and its data to a fit. PyMC loads only once the input has passed its checks."""
+"""From an organ and its data to a fit. numba and PyMC load only once the input has passed its checks."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -6,28 +6,31 @@ from platform import python_version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from scbinfer import __version__
+from scbinfer import __version__, shell
 from scbinfer.errors import check_whole
-from scbinfer.inference import predictive
-from scbinfer.inference.analysis import Analysis, Source, command_of, groups_of, prepare
-from scbinfer.inference.derived import with_derived
-from scbinfer.inference.likelihood import Likelihood, likelihood_of
-from scbinfer.inference.result import FORMAT, Fit
-from scbinfer.priors import draw
+from scbinfer.inference import groups, sidelights
+from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.doubts import doubts_of
+from scbinfer.inference.draws import Draws
+from scbinfer.inference.inference_data import inference_data
+from scbinfer.inference.model import Model
+from scbinfer.inference.preparation import Data, prepare
+from scbinfer.inference.record import Record
+from scbinfer.inference.result import Fit
+from scbinfer.measurements.term import Workshop
 from scbinfer.progress import announce
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas")
-_PRIOR_DRAWS = 4000
+_JSON_FORMAT = 1  # keys are only ever added to it
 
 
 def fit(
     organ: str | Path,
-    data: Source | None = None,
+    data: Data | None = None,
     method: str = "auto",
     *,
     seed: int = 0,
@@ -35,29 +38,32 @@ def fit(
     chains: int = 4,
     **settings: Any,
 ) -> Fit:
-    """The posterior of k_r/k_d, k_d, k_r and N_s.
+    """The posterior of k_r/k_d, k_d, k_r and N_s, from one measurement or from several together.
 
     Parameters
     ----------
     organ
         A bundled organ's name, or the path of a TOML file.
     data
-        A file, a folder of cell positions or a DataFrame, in place of the organ's own data.
+        A file, a folder of cell positions or a DataFrame, or a list of them, in place of the organ's own
+        data. All are fitted, and their columns tell their kinds.
     method
-        ``"auto"``, ``"lattice"``, ``"gaussian"``, ``"fixation"`` or ``"abc"``.
+        ``"auto"``, ``"lattice"``, ``"ring"``, ``"gaussian"``, ``"fixation"`` or ``"abc"``.
     draws, chains
-        The particles in each SMC run (the default suits the method), and the number of independent runs.
+        The particles in each SMC run (the default suits the method), and the number of runs.
     **settings
-        ``pool=True`` ignores an animal column. ``weighting`` is ``"clone"`` or ``"cell"``, for dispersion.
-        ``columns``, ``sheet``, ``encoding``, ``decimal``, ``row_origin``, ``time_origin``, ``time_unit``
-        and ``cell_diameter`` say how to read the data.
+        ``use`` lists the organ's measurements to fit, or is ``"all"``; the others are checked.
+        ``by``, ``control`` and ``mechanism`` fit mutants beside a control group.
+        ``pool=True`` ignores an animal column. ``row_error`` is the chance of a misread starting row.
+        ``view``, ``weighting``, ``scale``, ``detection`` and ``jitter`` describe cell positions.
+        Those of `read` say how to read the data.
     """
     return run(prepare(organ, data, method, **settings), seed, draws, chains)
 
 
 def fit_groups(
     organ: str | Path,
-    data: Source | None = None,
+    data: Data | None = None,
     method: str = "auto",
     *,
     by: str,
@@ -66,21 +72,28 @@ def fit_groups(
     chains: int = 4,
     **settings: Any,
 ) -> list[Fit]:
-    """One fit for each value of the column `by`, ready for `compare`. The other arguments are `fit`'s."""
-    return [
-        run(group, seed, draws, chains) for group in groups_of(prepare(organ, data, method, by, **settings))
-    ]
+    """One fit for each value of the column `by`, ready for `compare`. The other arguments are `fit`'s.
+
+    Each group is taken for a whole tissue. For mutant clones among normal cells, give `fit` a ``control``.
+    """
+    apart = groups.apart(prepare(organ, data, method, "" if by is None else by, **settings))
+    return [run(group, seed, draws, chains) for group in apart]
 
 
 def build_model(
-    organ: str | Path, data: Source | None = None, method: str = "auto", *, seed: int = 0, **settings: Any
+    organ: str | Path, data: Data | None = None, method: str = "auto", *, seed: int = 0, **settings: Any
 ) -> "pm.Model":
-    """The PyMC model that `fit` samples, to extend or to sample another way. The arguments are `fit`'s."""
+    """The PyMC model whose posterior `fit` gives, to extend or to sample another way.
+
+    The arguments are `fit`'s.
+    """
     analysis = prepare(organ, data, method, **settings)
     check_whole("seed", seed, 0)
-    from scbinfer.inference.sampling import model_of
+    from scbinfer.inference.pymc_model import pymc_model
 
-    return model_of(likelihood_of(analysis, seed))
+    model = Model(analysis, Workshop(int(seed)))
+    model.solve(np.random.default_rng(seed))
+    return pymc_model(model)
 
 
 def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int = 4) -> Fit:
@@ -88,78 +101,64 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     check_whole("chains", chains, 1, 100)
     if draws is not None:
         check_whole("draws", draws, 20, 100_000)
-    seed, chains = int(seed), int(chains)
+    seed, rng = int(seed), np.random.default_rng(seed)
     announce("Loading the simulator")
-    likelihood = likelihood_of(analysis, seed)
+    model = Model(analysis, Workshop(seed))
+    sample = model.solve(rng)
     announce("Loading PyMC")
-    from scbinfer.inference import diagnostics, sampling
+    from scbinfer.inference import smc, summary
 
-    posterior, statistics = sampling.sample(likelihood, int(draws or likelihood.draws), chains, seed)
+    size = int(draws or (1000 if analysis.simulated or analysis.hierarchical else 2000))
+    runs = smc.sample(model, sample.proposal, size, int(chains), seed)
     announce("Checking the fit")
-    rng = np.random.default_rng(seed)
-    completion = likelihood.complete(posterior, rng)
-    posterior = with_derived(completion.groups["posterior"], analysis, rng)
-    groups = {"posterior": posterior, "prior": _prior(analysis, likelihood, rng), "sample_stats": statistics}
-    idata = xr.DataTree.from_dict(completion.groups | groups)
-    idata.attrs["source"] = "synthetic data" if analysis.synthetic else analysis.organ.source
+    # First what uses the tables that were sampled: predictions may refine them further.
+    extras: dict[str, Any] = {"simulation_error": summary.simulation_error(model, runs.scores)}
+    wider = sidelights.under_wider_priors(model, sample, rng).intervals()
+    drawn = Draws(model, runs.scores, rng, analysis.measurements)
+    findings = {own: own.findings(view, rng) for own, view in drawn.views.items()}
+    idata = inference_data(drawn, findings, runs.statistics, rng)
+    posterior = idata["posterior"].to_dataset()
+    alone, rival = sidelights.each_alone(analysis, seed), sidelights.rival_evidence(analysis, seed)
+    entries, parameters = summary.entries(analysis, findings, alone), summary.parameters(posterior)
 
-    check = predictive.check(analysis, idata)
-    scalars = {str(name): own.to_numpy() for name, own in posterior.items() if own.ndim == 2}
-    record = {
-        "format": FORMAT,
-        "name": analysis.name,
-        "organ": analysis.organ_name,
-        "method": analysis.method,
-        "synthetic": analysis.synthetic,
-        "seed": seed,
-        "interval": 0.95,
-        "parameters": {name: diagnostics.describe(own) for name, own in scalars.items()},
-        "priors": {name: str(prior) for name, prior in likelihood.priors.items() if name in scalars},
-        "data": _what_was_read(analysis),
-        "predictive_p": check.p_value,
-        "wider_prior": _under_wider_priors(analysis, likelihood, seed),
-        **completion.details,
+    optional = {
+        "half_epsilon": analysis.simulated and sidelights.at_half_epsilon(model, sample, rng).intervals(),
+        "agreement": sidelights.disagreements(alone, rng),
+        "evidence": rival and {analysis.method: runs.log_evidence} | rival,
+        "by_choice": summary.by_choice(drawn),
+        "animals": summary.animals(posterior, analysis),
     }
-    if analysis.hierarchical:
-        record["animals"] = {
-            animal: {
-                name: diagnostics.describe(posterior[f"animal_{name}"].to_numpy()[..., index])
-                for name in analysis.free_rates
-            }
-            for index, animal in enumerate(analysis.animals)
-        }
-    if analysis.long_term:
-        record["long_term"] = predictive.held_out(idata)
-    warnings = diagnostics.warnings_of(analysis, posterior, record, check)
+    extras |= {name: own for said in reversed(findings.values()) for name, own in said.details.items()}
     options = {"--seed": seed, "--draws": draws, "--chains": None if chains == 4 else chains}
-    record |= {
-        "warnings": [{"code": code, "message": message} for code, message in warnings],
-        "command": command_of(analysis, options),
-        "versions": {
-            "scbinfer": __version__,
-            "python": python_version(),
-            **{n: version(n) for n in _LIBRARIES},
-        },
+    flags = [word for flag, value in options.items() if value is not None for word in (flag, str(value))]
+    priors = {
+        name: own.prior
+        for name, own in (analysis.counted | analysis.parameters).items()
+        if name in parameters
     }
-    return Fit(idata, analysis, record)
-
-
-def _what_was_read(analysis: Analysis) -> dict[str, Any]:
-    source = {"source": analysis.organ.source, "caveats": list(analysis.organ.caveats)}
-    if not (data := analysis.data):
-        return source | {"kind": "mean"}
-    read = {"name": data.name, "kind": data.kind, "columns": data.columns, "clones": data.clones}
-    return source | read | {"notes": list(data.notes)}
-
-
-def _prior(analysis: Analysis, likelihood: Likelihood, rng: np.random.Generator) -> xr.Dataset:
-    draws = {
-        name: (("chain", "draw"), draw(own, (1, _PRIOR_DRAWS), rng))
-        for name, own in likelihood.priors.items()
-    }
-    return with_derived(xr.Dataset(draws, {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}), analysis, rng)
-
-
-def _under_wider_priors(analysis: Analysis, likelihood: Likelihood, seed: int) -> dict[str, dict[str, float]]:
-    wider = analysis.rates | {name: prior.widened() for name, prior in analysis.free_rates.items()}
-    return {name: own.interval() for name, own in likelihood.marginals(analysis, wider, seed).items()}
+    priors |= {analysis.effect[0]: analysis.effect[1].prior} if analysis.effects else {}
+    record = Record(
+        format=_JSON_FORMAT,
+        name=analysis.name,
+        organ=analysis.organ_name,
+        method=analysis.method,
+        synthetic=analysis.synthetic,
+        seed=seed,
+        interval=0.95,
+        parameters=parameters,
+        priors={name: str(prior) for name, prior in priors.items()},
+        data=entries[0].data,
+        predictive_p=min(own.p_value for own in entries if own.fitted),
+        wider_prior=wider,
+        measurements=entries,
+        log_evidence=None if analysis.simulated else runs.log_evidence,
+        choices=summary.choices(drawn),
+        mutants=summary.mutants(drawn),
+        not_narrowed=summary.not_narrowed(drawn),
+        command=shell.command(["scbinfer", "fit", *analysis.arguments, *flags]),
+        versions={"scbinfer": __version__, "python": python_version()}
+        | {own: version(own) for own in _LIBRARIES},
+        **extras | {name: own for name, own in optional.items() if own},
+    )
+    warnings = doubts_of(analysis, record, findings, posterior)
+    return Fit(idata, analysis, record.model_copy(update={"warnings": warnings}))

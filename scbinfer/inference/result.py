@@ -1,23 +1,17 @@
-"""A finished fit, and the netCDF file that holds all of it."""
+"""A finished fit."""
 
-import copy
-import json
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from scbinfer.errors import InputError
-from scbinfer.files import staged
+from scbinfer.inference import saving
 from scbinfer.inference.analysis import Analysis
-from scbinfer.organ import Organ
-from scbinfer.reading import Observations
-
-FORMAT = 1
-_TABLES = ("data", "long_term")  # fields of an Analysis, each saved as a group
+from scbinfer.inference.record import Record
+from scbinfer.measurements.measurement import Findings, Measurement
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +26,7 @@ class Fit:
 
     idata: xr.DataTree
     _analysis: Analysis
-    _record: dict[str, Any]
+    _record: Record
 
     @property
     def name(self) -> str:
@@ -42,36 +36,37 @@ class Fit:
     @property
     def warnings(self) -> list[dict[str, str]]:
         """The ``code`` and ``message`` of each reason to doubt the result."""
-        return self.to_dict()["warnings"]
+        return [{"code": own["code"], "message": own["message"]} for own in self._record.warnings]
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's median, 95% equal-tailed interval (low, high), R-hat and effective sample size."""
-        rows = dict(self._record["parameters"])
-        for animal, rates in self._record.get("animals", {}).items():
+        rows = self._record.estimates(self._analysis.effect[0])
+        for animal, rates in self._record.animals.items():
             rows |= {f"{name}[{animal}]": own for name, own in rates.items()}
         return pd.DataFrame.from_dict(rows, orient="index").astype(float).rename_axis("parameter")
 
     def to_dict(self) -> dict[str, Any]:
         """What ``summary.json`` holds."""
-        return copy.deepcopy(self._record)
+        return self._record.model_dump(exclude_unset=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that stands alone. An earlier file is replaced only by a complete one."""
-        tree, path = self.idata.copy(), Path(path).expanduser()
-        settings = _settings(self._analysis, but=("organ", *_TABLES))
-        for name in _TABLES:
-            if observations := getattr(self._analysis, name):
-                settings[name] = _settings(observations, but=("table",))
-                columns = {key: ("line", column.to_numpy()) for key, column in observations.table.items()}
-                tree[f"scbinfer_{name}"] = xr.Dataset(columns)
-        tree.attrs |= {
-            "scbinfer_format": FORMAT,
-            "organ": self._analysis.organ.model_dump_json(exclude_none=True),
-            "analysis": json.dumps(settings),
-            "summary": json.dumps(self._record),
-        }
-        with staged(path.parent) as stage:
-            tree.to_netcdf(stage / path.name, engine="h5netcdf")
+        saving.write(Path(path).expanduser(), self.idata, self._analysis, self._record)
+
+    def _findings(self, measurement: Measurement) -> Findings:
+        """Its part of the fit, under the names that it gave. A fit of format 1 has its details at the top."""
+        prefix, record = self._analysis.prefixes[measurement], self._record
+        groups = {name: group.to_dataset() for name, group in self.idata.children.items()}
+        for name, group in groups.items() if prefix else ():
+            own = group[[variable for variable in group.data_vars if str(variable).startswith(prefix)]]
+            known = {*map(str, own.variables), *map(str, own.dims)}
+            groups[name] = own.rename({old: old.removeprefix(prefix) for old in known})
+        source = (
+            record.measurements[self._analysis.measurements.index(measurement)]
+            if record.measurements
+            else record
+        )
+        return Findings(groups, source.model_extra or {})
 
     def __repr__(self) -> str:
         title = f"{self.name}, by {self._analysis.method}" + " (synthetic data)" * self._analysis.synthetic
@@ -82,33 +77,4 @@ class Fit:
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a saved fit, or the ``fit.nc`` in a folder of results."""
     file = Path(path).expanduser()
-    file = file / "fit.nc" if file.is_dir() else file
-    remedy = "Give a fit.nc that `scbinfer fit` or Fit.save wrote."
-    if not file.is_file():
-        raise InputError(f"{file}: no such file. {remedy}")
-    try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="access") as opened:
-            tree = opened.load()
-        if (version := tree.attrs.pop("scbinfer_format")) <= FORMAT:
-            return _restore(tree)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{file} is not a saved fit, or is damaged. {remedy}") from error
-    raise InputError(f"{file} has format {version}, from a newer scbinfer. Upgrade to open it.")
-
-
-def _restore(tree: xr.DataTree) -> Fit:
-    organ, settings, record = (json.loads(tree.attrs.pop(name)) for name in ("organ", "analysis", "summary"))
-    for name in _TABLES:
-        if name in settings:
-            table = pd.DataFrame({key: column.to_numpy() for key, column in tree[f"scbinfer_{name}"].items()})
-            settings[name] = Observations(table=table, **_with_tuples(settings[name]))
-            del tree[f"scbinfer_{name}"]
-    return Fit(tree, Analysis(organ=Organ.model_validate(organ), **_with_tuples(settings)), record)
-
-
-def _settings(record: Analysis | Observations, but: tuple[str, ...]) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record) if field.name not in but}
-
-
-def _with_tuples(settings: dict[str, Any]) -> dict[str, Any]:
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in settings.items()}
+    return Fit(*saving.read(file / "fit.nc" if file.is_dir() else file))

@@ -1,14 +1,23 @@
 """What there is to say about a comparison."""
 
-import shlex
 from functools import partial
 from typing import Any
 
+from scbinfer import shell
 from scbinfer.files import safe_name
-from scbinfer.report import fit_account, methods, posterior, predictive
+from scbinfer.inference.result import Fit
+from scbinfer.report import checks_account as checks
+from scbinfer.report import forests, methods, posterior, predictive
 from scbinfer.report.document import Block, Document, Picture, Section, Table
-from scbinfer.report.words import chance, data_in_words, estimate, number, span
-from scbinfer.studies.comparison import Comparison
+from scbinfer.report.labels import data_in_words
+from scbinfer.report.verdict import verdict
+from scbinfer.studies.comparison import Comparison, differences
+from scbinfer.words import chance, estimate, number, span
+
+_APART = (
+    "Each group was fitted as a whole tissue, with rates of its own. For mutant clones among normal cells "
+    "that is the wrong model: name the normal group with --control."
+)
 
 
 def account(comparison: Comparison) -> Document:
@@ -16,6 +25,7 @@ def account(comparison: Comparison) -> Document:
     answer = " ".join(map(_in_words, contrasts[:3]))
     if len(contrasts) > 3:
         answer += " The other pairs are in the table."
+    answer += f" {_APART}" * all(map(_is_group, fits.values()))
     warnings = comparison.warnings + [
         own | {"message": f"{label}: {own['message']}"} for label, fit in fits.items() for own in fit.warnings
     ]
@@ -24,10 +34,10 @@ def account(comparison: Comparison) -> Document:
         *results,
         data,
         *_checks(comparison),
-        fit_account.warnings_section(warnings),
+        checks.warnings_section(warnings),
         _methods(comparison),
     ]
-    doubts = [f"{label}: {fit_account.verdict(fit)}" for label, fit in fits.items() if fit.warnings]
+    doubts = [f"{label}: {verdict(fit)}" for label, fit in fits.items() if fit.warnings]
     printed = [data, *results, Section("In words", [answer, *doubts])]
     return Document(f"Comparison of {', '.join(fits)}", answer, page, printed, warnings)
 
@@ -35,16 +45,17 @@ def account(comparison: Comparison) -> Document:
 def _results(comparison: Comparison) -> list[Section]:
     estimates = [[*names, own["marks"], estimate(own)] for names, own in comparison.summary().iterrows()]
     pairs = [
-        [own["a"], own["b"], ", ".join(own["marks"]), estimate(own["fold"]), chance(own["p_greater"])]
+        [own["a"], own["b"], name, ", ".join(own["marks"]), estimate(one["fold"]), chance(one["p_greater"])]
         for own in comparison._contrasts
+        for name, one in differences(own).items()
     ]
     caption = "Medians and 95% intervals. Any published values are for reference, and were not fitted."
-    forest = Picture("forest", partial(posterior.forest, comparison), caption)
+    forest = Picture("forest", partial(forests.fits, comparison), caption)
     return [
         Section(
             "Medians and 95% intervals", [Table(["fit", "parameter", "", "estimate"], estimates, 3), forest]
         ),
-        Section("The ratio, pair by pair", [Table(["a", "b", "", "a over b", "P(a > b)"], pairs, 3)]),
+        Section("Pair by pair", [Table(["a", "b", "parameter", "", "a over b", "P(a > b)"], pairs, 4)]),
     ]
 
 
@@ -61,19 +72,23 @@ def _checks(comparison: Comparison) -> list[Section]:
     predictions: list[Block] = []
     diagnostics, wider, ratios = [], [], {}
     for index, (label, fit) in enumerate(comparison.fits.items(), 1):
-        name, caption = f"predictive-{index}-{safe_name(label)}", f"{label}. {fit_account.PREDICTIVE_CAPTION}"
+        name, caption = f"predictive-{index}-{safe_name(label)}", f"{label}. {checks.PREDICTIVE_CAPTION}"
         predictions += [Picture(name, partial(predictive.plot_ppc, fit), caption)]
-        predictions += fit_account.predictive_blocks(fit)
-        diagnostics.append(" ".join([f"{label}:", *fit_account.sampler_lines(fit)]))
-        wider += [[label, *row] for row in fit_account.wider_prior_rows(fit)]
-        ratios[posterior.marked(label, fit)] = fit.idata["posterior"]["ratio"].to_numpy()
-    priors = Picture("posterior", partial(posterior.ratio_posteriors, comparison), "The ratio of each fit.")
-    ranks = Picture("ranks", partial(posterior.ranks, ratios, "The ratio", False), fit_account.RANKS_CAPTION)
+        predictions += checks.predictive_blocks(fit)
+        diagnostics.append(" ".join([f"{label}:", *checks.sampler_lines(fit)]))
+        wider += [[label, *row] for row in checks.wider_prior_rows(fit)]
+        ratios[posterior.marked(label, fit)] = posterior.draws_of(fit, next(iter(fit._analysis.rates)))
+    priors = Picture(
+        "posterior", partial(posterior.first_posteriors, comparison), "Each fit's first parameter."
+    )
+    ranks = Picture(
+        "ranks", partial(posterior.ranks, ratios, "Each fit's first parameter", False), checks.RANKS_CAPTION
+    )
     return [
         Section("Predictive checks", predictions),
         Section("Prior against posterior", [priors]),
         Section("Diagnostics", [ranks, *diagnostics]),
-        fit_account.wider_prior_section(["fit", "parameter"], wider),
+        checks.wider_prior_section(["fit", "parameter"], wider),
     ]
 
 
@@ -86,21 +101,33 @@ def _methods(comparison: Comparison) -> Section:
 
 
 def _in_words(contrast: dict[str, Any]) -> str:
-    fold, marks = contrast["fold"], f" [{', '.join(contrast['marks'])}]" * bool(contrast["marks"])
-    clear = "a clear difference" if fold["low"] > 1 or fold["high"] < 1 else "so the two may be equal"
-    return (
-        f"The ratio k_r/k_d of {contrast['a']} is {number(fold['median'])} times that of {contrast['b']} "
-        f"(95% interval {span(fold)}, {clear}); the probability that it is greater is "
-        f"{chance(contrast['p_greater'])}{marks}."
-    )
+    """The first parameter, and the second where that differs clearly."""
+    sentences, marks = [], f" [{', '.join(contrast['marks'])}]" * bool(contrast["marks"])
+    for name, own in list(differences(contrast).items())[:2]:
+        fold = own["fold"]
+        clear = fold["low"] > 1 or fold["high"] < 1
+        if not sentences or (clear and not name.startswith("n_stem")):
+            sentences.append(
+                f"The {'ratio k_r/k_d' if name == 'ratio' else name} of {contrast['a']} is {number(fold['median'])} "
+                f"times that of {contrast['b']} (95% interval {span(fold)}, "
+                f"{'a clear difference' if clear else 'so the two may be equal'}); the probability that it is "
+                f"greater is {chance(own['p_greater'])}{marks}."
+            )
+    return " ".join(sentences) or f"{contrast['a']} and {contrast['b']} have no parameter in common."
+
+
+def _is_group(fit: Fit) -> bool:
+    return "--by" in fit._analysis.arguments and not fit._record.mutants
 
 
 def _commands(comparison: Comparison) -> str:
     fits = comparison.fits.values()
-    if len({fit._record["command"] for fit in fits}) == 1 and "--by" in next(iter(fits))._analysis.arguments:
-        return next(iter(fits))._record["command"]
+    if len(commands := {fit._record.command for fit in fits}) == 1 and all(map(_is_group, fits)):
+        return commands.pop()
     lines, saved = [], []
     for index, fit in enumerate(fits, 1):
-        lines.append(f"{fit._record['command']} --out fit-{index}")
-        saved.append(f"fit-{index}" + f"/{safe_name(fit.name)}" * ("--by" in fit._analysis.arguments))
-    return "\n".join([*lines, shlex.join(["scbinfer", "compare", *saved, "--seed", str(comparison._seed)])])
+        lines.append(f"{fit._record.command} --out fit-{index}")
+        saved.append(f"fit-{index}" + f"/{safe_name(fit.name)}" * _is_group(fit))
+    return "\n".join(
+        [*lines, shell.command(["scbinfer", "compare", *saved, "--seed", str(comparison._seed)])]
+    )

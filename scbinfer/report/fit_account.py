@@ -1,172 +1,187 @@
 """What there is to say about one fit."""
 
 from functools import partial
-from typing import Any
 
-from scbinfer.inference.predictive import POOR_P
+from scbinfer.inference.record import Estimate
 from scbinfer.inference.result import Fit
-from scbinfer.report import methods, posterior, predictive
+from scbinfer.report import checks_account as checks
+from scbinfer.report import forests, methods, posterior, predictive
 from scbinfer.report.document import Block, Document, Picture, Section, Table
-from scbinfer.report.words import data_in_words, estimate, meaning_of, number, span
+from scbinfer.report.labels import data_in_words, described
+from scbinfer.report.verdict import verdict
+from scbinfer.words import chance, estimate, number, span
 
-_VERDICTS = {
-    "synthetic_data": "the data are synthetic, and no evidence about any real tissue",
-    "assumed_error": "the error bar of the data is an assumption",
-    "assumed_reading": "something in the data file had to be assumed",
-    "not_converged": "the sampler has not converged",
-    "weakly_identified": "the data say little about the ratio",
-    "outside_model": "the data lie outside what the model can produce",
-    "poor_fit": "the model does not reproduce the data",
-    "short_time": "the data are too early for a long-time law",
-    "pooled_animals": "differences between animals are left out",
-}
-PREDICTIVE_CAPTION = "The data (black) beside the same experiment simulated from the posterior."
-RANKS_CAPTION = "Rank plots. If the independent runs agree, every bar is near its dashed line."
+_RING_NOTE = (
+    "The ring's N counts positions round the crypt, like the lattice's width. It is not the conveyor belt's "
+    "N_s, which counts cells in several rows."
+)
 
 
 def account(fit: Fit) -> Document:
     record, description = fit._record, fit._analysis.organ.description
     data = Section("Data", data_in_words(fit._analysis))
-    result = Section("Posterior: medians and 95% intervals", [_parameters(fit), *_animals(fit)])
+    results = [
+        Section("Posterior: medians and 95% intervals", [_parameters(fit), *_notes(fit), *_animals(fit)]),
+        Section("Mutants", _mutants(fit)),
+        Section("What each measurement says alone", _alone(fit)),
+        Section("Settings that the data weigh", _choices(fit)),
+    ]
+    results = [own for own in results if own.blocks]
     priors = [
         f"{name} {'~' if '(' in prior else '='} {prior}" for name, prior in methods.priors_of(fit).items()
     ]
-    sampled = {
-        name: fit.idata["posterior"][name].to_numpy()
-        for name in record["priors"]
-        if record["parameters"][name]["ess"]
-    }
-    predictions = Picture("predictive", partial(predictive.plot_ppc, fit), PREDICTIVE_CAPTION)
+    predictions = Picture("predictive", partial(predictive.plot_ppc, fit), checks.PREDICTIVE_CAPTION)
     posteriors = Picture("posterior", partial(posterior.posteriors, fit), f"Priors: {'; '.join(priors)}.")
-    ranks = Picture("ranks", partial(posterior.ranks, sampled, fit.name, record["synthetic"]), RANKS_CAPTION)
+    ranks = Picture("ranks", partial(posterior.ranks_of, fit), checks.RANKS_CAPTION)
     page = [
-        result,
+        *results,
         data,
-        Section("Predictive check", [predictions, *predictive_blocks(fit)]),
+        Section("Predictive check", [predictions, *checks.predictive_blocks(fit)]),
         Section("Prior against posterior", [posteriors]),
-        Section("Diagnostics", [ranks, *sampler_lines(fit)]),
-        wider_prior_section(["parameter"], wider_prior_rows(fit)),
-        warnings_section(fit.warnings),
-        methods.section([methods.paragraph(fit)], record["command"]),
+        Section("Diagnostics", [ranks, *checks.sampler_lines(fit)]),
+        checks.wider_prior_section(["parameter"], checks.wider_prior_rows(fit)),
+        checks.warnings_section(fit.warnings),
+        methods.section([methods.paragraph(fit)], record.command),
     ]
-    wider = f"Priors twice as wide on a log scale give {_estimates(record['wider_prior'])}."
-    checks = Section("Checks", [*sampler_lines(fit), wider, *predictive_blocks(fit)])
-    printed = [data, Section("Priors", priors), result, checks, Section("Can you trust it?", [verdict(fit)])]
+    wider = f"Priors twice as wide on a log scale give {checks.estimates(record.wider_prior)}."
+    checked = Section("Checks", [*checks.sampler_lines(fit), wider, *checks.predictive_blocks(fit)])
+    printed = [data, Section("Priors", priors), *results, checked, Section("Verdict", [verdict(fit)])]
 
     title = f"{fit.name}: {description}" if description else fit.name
-    title += f", by {record['method']}" + (" (synthetic data)" if record["synthetic"] else "")
+    title += f", by {record.method}" + " (synthetic data)" * record.synthetic
     return Document(title, f"{_answer(fit)} {verdict(fit)}", page, printed, fit.warnings)
 
 
-def verdict(fit: Fit) -> str:
-    reasons = list(dict.fromkeys(f"{_VERDICTS[own['code']]} ({own['code']})" for own in fit.warnings))
-    if fit._analysis.method == "gaussian":
-        reasons.append("the Gaussian law only approximates that of --method fixation, and is overconfident")
-    if reasons:
-        return f"Take care: {'; '.join(reasons)}."
+def _answer(fit: Fit) -> str:
+    record, analysis = fit._record, fit._analysis
+    name = next(iter(analysis.rates))
+    first = record.parameters[name]
+    found = f"is {number(first['median'])}, with a 95% interval of {span(first)}"
+    if name not in analysis.free_rates:
+        found = f"was fixed at {first['median']:g}"
+    cells = [
+        f"{estimate(own)} {described(analysis, name).meaning}"
+        for name, own in record.parameters.items()
+        if name.startswith("n_stem")
+    ]
+    subject = (
+        "ratio of rearrangements to divisions, k_r/k_d,"
+        if name == "ratio"
+        else described(analysis, name).label
+    )
+    effects = [
+        f"{group} {estimate(getattr(own, analysis.effect[0]))}" for group, own in record.mutants.items()
+    ]
     return (
-        "It can be trusted as far as the model holds: the runs agree, the data constrain the ratio, "
-        "and the model reproduces the fitted data."
+        f"The mutants' {analysis.effect[0]}: {'; '.join(effects)}. " * bool(effects)
+        + f"The {subject} {found}"
+        + f", with {' and '.join(cells)}" * bool(cells)
+        + "."
     )
 
 
-def warnings_section(warnings: list[dict[str, str]]) -> Section:
-    return Section("Warnings", [f"{own['code']}: {own['message']}" for own in warnings] or ["None."])
-
-
-def sampler_lines(fit: Fit) -> list[str]:
-    record, table, runs = fit._record, fit.summary(), fit.idata["posterior"].sizes["chain"]
-    lines = [f"ESS is at least {table['ess'].min():,.0f}."]
-    if runs > 1:
-        lines[0] = (
-            f"R-hat is at most {table['r_hat'].max():.3f} across {runs} independent runs, and {lines[0]}"
-        )
-    if epsilon := record.get("epsilon"):
-        halved = _estimates(record["half_epsilon"])
-        lines.append(f"ABC's epsilon is {epsilon:.2g} of the simulated spread. Halving it gives {halved}.")
-    if weighting := record.get("weighting"):
-        other = "cell" if weighting == "clone" else "clone"
-        lines.append(
-            f"Each {weighting} counts once (weighting = {weighting}). Counting each {other} once would "
-            f"give {_estimates(record['other_weighting'])}."
-        )
-    return lines
-
-
-def predictive_blocks(fit: Fit) -> list[Block]:
-    check = f"The predictive check gives p = {fit._record['predictive_p']:.3f}; below {POOR_P} it fails."
-    if not (held_out := fit._record.get("long_term")):
-        return [check]
-    above = sum(own["observed"] > own["high"] for own in held_out)
-    below = sum(own["observed"] < own["low"] for own in held_out)
-    rows = [
-        [
-            fit._analysis.organ.moment(own["time"]),
-            f"{own['row']:g}",
-            f"{own['observed']:.3f}",
-            "{median:.3f} ({low:.3f} to {high:.3f})".format(**own),
-        ]
-        for own in held_out
-    ]
-    return [
-        check,
-        f"The long-term data were not fitted. Of their {len(held_out)} points, the 95% interval of the "
-        f"expected survival falls short of {above} and overshoots {below}; it ignores their sampling error.",
-        Table(["time", "row", "measured", "expected"], rows),
-    ]
-
-
-def wider_prior_section(labels: list[str], rows: list[list[str]]) -> Section:
-    table = Table([*labels, "as fitted", "wider prior", "median moves by"], rows, len(labels))
-    about = "The same data under log-normal priors with the same centre and twice the spread."
-    return Section("Under a wider prior", [about, table])
-
-
-def wider_prior_rows(fit: Fit) -> list[list[str]]:
-    fitted = fit._record["parameters"]
-    return [
-        [name, estimate(fitted[name]), estimate(own), f"{own['median'] / fitted[name]['median'] - 1:+.0%}"]
-        for name, own in fit._record["wider_prior"].items()
-    ]
-
-
-def _answer(fit: Fit) -> str:
-    parameters = fit._record["parameters"]
-    ratio = parameters["ratio"]
-    found = f"is {number(ratio['median'])}, with a 95% interval of {span(ratio)}"
-    if not ratio["ess"]:
-        found = f"was fixed at {ratio['median']:g}"
-    if populations := fit._analysis.organ.stem_cells:
-        cells = (f"{estimate(parameters[name])} {meaning_of(name, None)}" for name in populations)
-        found += f", which makes {' and '.join(cells)}"
-    return f"The ratio of rearrangements to divisions, k_r/k_d, {found}."
-
-
-def _estimates(intervals: dict[str, Any]) -> str:
-    return " and ".join(f"{name} = {estimate(own)}" for name, own in intervals.items())
-
-
 def _parameters(fit: Fit) -> Table:
-    unit = fit._analysis.organ.time_unit
-    rows = [[name, meaning_of(name, unit), *_cells(own)] for name, own in fit._record["parameters"].items()]
+    rows = [
+        [name, described(fit._analysis, name).meaning, *_cells(own, name in fit._analysis.counted)]
+        for name, own in fit._record.parameters.items()
+    ]
     return Table(["parameter", "meaning", "median", "2.5%", "97.5%", "R-hat", "ESS"], rows, labels=2)
 
 
-def _cells(own: dict[str, Any]) -> list[str]:
-    if own["ess"] is None:
+def _cells(own: Estimate, whole: bool) -> list[str]:
+    if own["low"] == own["high"] and not whole:
         return [f"{own['median']:.3g}", "fixed", "", "", ""]
-    r_hat = "" if own["r_hat"] is None else f"{own['r_hat']:.3f}"
-    return [*(number(own[end]) for end in ("median", "low", "high")), r_hat, f"{own['ess']:,}"]
+    ends = [f"{end:g}" if whole else number(end) for end in (own["median"], own["low"], own["high"])]
+    return [*ends, f"{own['r_hat']:.3f}" if own["r_hat"] else "", f"{own['ess']:,}" if own["ess"] else ""]
+
+
+def _notes(fit: Fit) -> list[Block]:
+    record, notes = fit._record, list[Block]()
+    if record.mutants:
+        notes.append(f"These describe the normal tissue, {fit._analysis.organ.mutants.control}.")
+    if record.not_narrowed:
+        notes.append(f"The data could not narrow {', '.join(record.not_narrowed)}: that rests on the prior.")
+    if record.evidence:
+        listed = " and ".join(f"{own:.1f} by {method}" for method, own in record.evidence.items())
+        notes.append(
+            f"The log evidence of these data is {listed}. The higher is the better, priors included."
+        )
+    notes += [_RING_NOTE] * bool(record.evidence or fit._analysis.counted)
+    if unused := [own.name for own in record.measurements if not own.fitted]:
+        notes.append(
+            f"Checked but not fitted: {', '.join(unused)}. For one posterior from all, add --use all."
+        )
+    return notes
 
 
 def _animals(fit: Fit) -> list[Block]:
-    if not fit._analysis.hierarchical:
+    if not fit._record.animals:
         return []
-    rows = [[animal, *map(estimate, rates.values())] for animal, rates in fit._record["animals"].items()]
+    rows = [[animal, *map(estimate, rates.values())] for animal, rates in fit._record.animals.items()]
+    caption = "Each animal's rates, drawn towards the population's."
     return [
         "These are the values of the median animal, and the spreads between animals. Each animal:",
         Table(["animal", *fit._analysis.free_rates], rows),
+        Picture("animals", partial(forests.animals, fit), caption),
+    ]
+
+
+def _mutants(fit: Fit) -> list[Block]:
+    if not (mutants := fit._record.mutants):
+        return []
+    name, effect = fit._analysis.effect
+    rows = [
+        [
+            group,
+            estimate(getattr(own, name)),
+            chance(own.p_greater),
+            estimate(own.takeover),
+            estimate(own.neutral_takeover),
+        ]
+        for group, own in mutants.items()
+    ]
+    header = ["group", name, f"P({name} > {effect.neutral:g})", "takeover", "if neutral"]
+    return [
+        Table(header, rows),
+        "Takeover is the chance that one such cell, at a random site of the niche, ends up with the whole crypt.",
+        *methods.mechanism_in_words(fit),
+        Picture("mutants", partial(forests.mutants, fit), "Each mutant beside a neutral clone."),
+    ]
+
+
+def _alone(fit: Fit) -> list[Block]:
+    results = forests.alone_and_together(fit)
+    if len(results) < 2:
+        return []
+    names = list(results["together"])
+    rows = [
+        [label, *(estimate(own[name]) if name in own else "" for name in names)]
+        for label, own in results.items()
+    ]
+    pairs = [f"{own['p_value']:.2f} for {own['a']} and {own['b']}" for own in fit._record.agreement]
+    return [
+        Table(["", *names], rows),
+        *[f"The chance of so large a difference is {', '.join(pairs)}."] * bool(pairs),
         Picture(
-            "animals", partial(posterior.animals, fit), "Each animal's rates, drawn towards the population's."
+            "measurements", partial(forests.measurements, fit), "Each measurement alone, and all together."
         ),
     ]
+
+
+def _choices(fit: Fit) -> list[Block]:
+    record, names, blocks = fit._record, fit._analysis.leading, list[Block]()
+    for setting, results in record.by_choice.items():
+        rows = [
+            [value, chance(record.choices[setting][value]), *(estimate(own[name]) for name in names)]
+            for value, own in results.items()
+        ]
+        blocks.append(Table([setting, "probability", *names], rows))
+        if others := len(record.choices[setting]) - len(results):
+            blocks.append(
+                f"Its {others} other value{'s have' if others > 1 else ' has'} a probability below 0.01."
+            )
+    return (
+        [*blocks, "The values start equally likely, and the posterior is averaged over them."]
+        if blocks
+        else []
+    )

@@ -9,11 +9,12 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from scbinfer import style
 from scbinfer.errors import InputError
 from scbinfer.files import csv_text, safe_name, staged, writing
 from scbinfer.inference.result import Fit
 from scbinfer.progress import announce
-from scbinfer.report import comparison_account, fit_account, inventory, study_accounts, style
+from scbinfer.report import comparison_account, fit_account, inventory, study_accounts
 from scbinfer.report.document import Document
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.comparison import Comparison

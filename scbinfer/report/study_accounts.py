@@ -4,9 +4,9 @@ from functools import partial
 
 from scbinfer.report import study_figures
 from scbinfer.report.document import Document, Picture, Section, Table
-from scbinfer.report.words import number
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.planning import Design
+from scbinfer.words import number, some_times
 
 _VERDICTS = {
     "calibrated": "Calibrated: the intervals hold the truth as often as they claim, within binomial error.",
@@ -18,13 +18,14 @@ _VERDICTS = {
 
 def calibration_account(calibration: Calibration) -> Document:
     record = calibration._record
-    rates = "rates drawn from the prior" + (
-        f", but the ratio fixed at {record['ratio']:g}" if record["ratio"] else ""
+    fixed = " and ".join(
+        f"the {name} fixed at {record[name]:g}" for name in ("ratio", "advantage") if record[name]
     )
+    rates = "rates drawn from the prior" + f", but {fixed}" * bool(fixed)
     lines = [f"{record['replicates']:,} synthetic experiments, each of {record['protocol']}, with {rates}."]
     lines += [f"They were simulated on the lattice of {record['truth']}."] * bool(record["truth"])
     lines += ["They were fitted as if each time had its own clones."] * record["as_independent"]
-    lines += ["At one ratio this measures bias; coverage need not be as claimed."] * bool(record["ratio"])
+    lines += ["At one value this measures bias; coverage need not be as claimed."] * bool(fixed)
     rows = [
         [
             *(name, record["verdicts"][name]),
@@ -68,21 +69,27 @@ def design_account(design: Design) -> Document:
             ["rows", "k_d T", f"time{unit}", *(f"n={count}" for count in table["clones"].unique())], rows
         )
 
-    best = record["smallest"] or min(record["designs"], key=lambda own: own["width"])
-    where = f" from rows {best['rows']}" * (best["rows"] != "all")
-    when = f" ({record['time_unit']} {best['time']:.3g})" * bool(unit)
-    experiment = f"{best['clones']:,} clones{where}, followed to k_d T = {best['divisions']:.3g}{when}"
-    goal, width = f"a {record['precision']:g}-fold interval", f"{number(best['width'])}-fold"
+    mutant, change = record["advantage"], study_figures.change_in_words(record)
+    best = record["smallest"] or min(
+        record["designs"], key=lambda own: (-own["power"] * bool(mutant), own["width"])
+    )
+    where = " in each group" * bool(mutant) + f" from rows {best['rows']}" * (best["rows"] != "all")
+    when = f"{record['time_unit'] or 'time'} {some_times(float(f'{own:.3g}') for own in best['times'])}"
+    experiment = f"{best['clones']:,} clones{where}, seen at {when} (up to k_d T = {best['divisions']:.3g})"
+    goal = f"a power of {record['power']:.0%}" if mutant else f"a {record['precision']:g}-fold interval"
+    gives = f"a {number(best['width'])}-fold interval, and a power of {best['power']:.0%} to detect {change}"
     answer = (
-        f"The smallest experiment tried that reaches {goal} has {experiment}. It gives {width}, and has a "
-        f"power of {best['power']:.0%} to detect a {record['fold']:g}-fold change."
+        f"The smallest experiment tried that reaches {goal} has {experiment}. It gives {gives}."
         if record["smallest"]
-        else f"No experiment tried reaches {goal}. The best, {experiment}, gives {width}: try more --clones."
+        else f"No experiment tried reaches {goal}. The best, {experiment}, gives {gives}: try more --clones."
     )
     truth = f"k_r/k_d = {record['ratio']:g}" + (f" and k_d = {record['k_d']:.3g}" if record["k_d"] else "")
+    target, unit_of_n, difference = (
+        ("advantage", "group", "advantage") if mutant else ("ratio", "condition", "fold difference")
+    )
     sections = [
         Section(
-            "Expected width of the ratio's 95% interval (high over low), with n clones",
+            f"Expected width of the {target}'s 95% interval (high over low), with n clones",
             [
                 f"The median of {record['replicates']} synthetic experiments at {truth}, in animals that do "
                 f"not differ. The prior alone spans {number(record['prior_width'])}-fold.",
@@ -93,9 +100,9 @@ def design_account(design: Design) -> Document:
             ],
         ),
         Section(
-            f"Power to detect a {record['fold']:g}-fold change, with n clones in each condition",
+            f"Power to detect {change}, with n clones in each {unit_of_n}",
             [
-                "How often the 95% interval of the fold difference left out 1, give or take "
+                f"How often the 95% interval of the {difference} left out 1, give or take "
                 f"{0.5 / record['replicates'] ** 0.5:.0%} at most.",
                 grid("power", ".0%"),
             ],

@@ -1,12 +1,14 @@
 """The figures of a calibration and of a design study."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from scbinfer.report import style
-from scbinfer.report.style import BLUE, GREY, PALETTE, label_of, plain, styled
+from scbinfer import style
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.planning import Design
+from scbinfer.style import BLUE, GREY, PALETTE, plain, styled, symbols
 
 _BINS = 10
 
@@ -19,13 +21,13 @@ def rank_histograms(calibration: Calibration) -> Figure:
     figure = style.new_figure(
         2.2 + 2.8 * len(parameters), 3.2, f"{record['organ']}, by {record['method']}", True
     )
-    band = binom.ppf([0.025, 0.975], record["replicates"], 1 / _BINS)
-    for axes, (name, own) in zip(style.panels(figure, len(parameters), 2), parameters, strict=True):
+    for axes, (name, own) in zip(style.panels(figure, len(parameters), 3), parameters, strict=True):
+        band = binom.ppf([0.025, 0.975], len(own), 1 / _BINS)
         axes.axhspan(*band, color=GREY, alpha=0.25, lw=0, label="if calibrated, 95%")
         counts, edges = np.histogram(own["rank"], _BINS, (0, 1))
         axes.stairs(counts, edges, color=BLUE, linewidth=2, label="found")
         axes.set(
-            title=f"{label_of(name).split(' (')[0]}: {record['verdicts'][name]}",
+            title=f"{symbols(name)}: {record['verdicts'][name]}",
             xlabel="rank of the truth in the posterior",
             ylabel="replicates",
             ylim=(0, None),
@@ -34,11 +36,15 @@ def rank_histograms(calibration: Calibration) -> Figure:
     return figure
 
 
+def change_in_words(record: dict[str, Any]) -> str:
+    return f"an advantage of {own:g}" if (own := record["advantage"]) else f"a {record['fold']:g}-fold change"
+
+
 @styled
 def design_curves(design: Design) -> Figure:
     record, row_sets = design._record, design.summary().groupby("rows", sort=False)
     title = f"{record['organ']} at a ratio of {record['ratio']:g}"
-    figure = style.new_figure(2.4 + 2.4 * len(row_sets), 5.8, title, True)
+    figure = style.new_figure(2.8 + 2.4 * len(row_sets), 5.8, title, True)
     grid = figure.subplots(2, len(row_sets), sharex=True, sharey="row", squeeze=False)
     for (top, bottom), (rows, table) in zip(grid.T, row_sets, strict=True):
         for index, (divisions, own) in enumerate(table.groupby("divisions")):
@@ -46,14 +52,20 @@ def design_curves(design: Design) -> Figure:
             look = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^vP"[index % 6], "markersize": 4}
             top.plot(own["clones"], own["width"], label=f"$k_d T$ = {divisions:.3g}{time}", **look)
             bottom.plot(own["clones"], own["power"], **look)
-        top.axhline(
-            record["precision"], color="black", linestyle="dashed", linewidth=1, label="precision asked for"
+        goal, level = (bottom, "power") if record["advantage"] else (top, "precision")
+        goal.axhline(
+            record[level], color="black", linestyle="dashed", linewidth=1, label=f"{level} asked for"
         )
         top.axhline(record["prior_width"], color=GREY, linestyle="dotted", label="the prior alone")
         top.set(title=f"clones labelled in rows {rows}" if rows != "all" else "", xscale="log", yscale="log")
-        bottom.set(xlabel="clones in each condition", ylim=(-0.03, 1.03))
-    grid[0, 0].set(ylabel=f"95% interval of {label_of('ratio')}: high over low", ylim=(1, None))
-    grid[1, 0].set_ylabel(f"power to detect a {record['fold']:g}-fold change")
+        bottom.set(
+            xlabel=f"clones in each {'group' if record['advantage'] else 'condition'}", ylim=(-0.03, 1.03)
+        )
+    grid[0, 0].set(
+        ylabel=symbols(f"95% interval of {'advantage' if record['advantage'] else 'k_r/k_d'}: high over low"),
+        ylim=(1, None),
+    )
+    grid[1, 0].set_ylabel(f"power to detect {change_in_words(record)}")
     style.plain_log_ticks(grid[0, 0].yaxis, 9)
     style.plain_log_ticks(grid[1, 0].xaxis)
     style.legend_below(figure)

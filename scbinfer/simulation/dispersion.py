@@ -26,19 +26,6 @@ def clone_cells(
         yield {"clone": clone, "row": y, "column": x, "distance": distances[where]}
 
 
-def unroll(x: NDArray, y: NDArray, width: int) -> NDArray:
-    """The columns of one clone on a flat sheet, cut open where that parts the fewest nearest mates."""
-    columns = np.unique(x)
-    gaps = (columns - np.roll(columns, 1) - 1) % width + 1
-    rise = (y[:, None] - y) ** 2 + np.diag(np.full(len(y), np.inf))
-
-    def total_distance(cut: int) -> float:
-        flat = (x - cut) % width
-        return np.sqrt((rise + (flat[:, None] - flat) ** 2).min(axis=1)).sum()
-
-    return (x - min(columns[np.argsort(-gaps, kind="stable")], key=total_distance)) % width
-
-
 @kernel
 def _nearest_mates(grids: NDArray) -> NDArray:
     """Infinite for a cell that has no mate."""

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_positive, check_whole
-from scbinfer.inference.analysis import Analysis, Source, prepare_study
-from scbinfer.inference.likelihood import Likelihood, likelihood_of
-from scbinfer.organ import Organ, load_organ, locate
-from scbinfer.priors import draw
-from scbinfer.reading import Observations
-from scbinfer.studies.protocol import Protocol, protocol_of
+from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.measurements.term import Workshop
+from scbinfer.organ import load_organ, locate
+from scbinfer.progress import listening
+from scbinfer.studies.experiment import Experiment, stated, with_mutants
 from scbinfer.studies.replicates import run_replicates
-from scbinfer.studies.synthetic import as_counts, blank, perform
 
+_DRAWS = 3000
 LEVELS = (0.5, 0.9)
 _ALARM = 0.003  # for each of a parameter's three tests
 
@@ -58,7 +57,7 @@ class Calibration:
 
 def calibrate(
     organ: str | Path,
-    data: Source | None = None,
+    data: Data | None = None,
     method: str = "auto",
     *,
     replicates: int = 200,
@@ -66,6 +65,7 @@ def calibrate(
     animals: int | None = None,
     truth: str | Path | None = None,
     ratio: float | None = None,
+    advantage: float | None = None,
     as_independent: bool = False,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -82,8 +82,8 @@ def calibrate(
         Change the size of the experiment, or share it between animals that differ.
     truth
         Another organ, whose lattice makes the data: what happens when the model is wrong?
-    ratio
-        Simulate at this one ratio instead. That measures bias; coverage is exact only over the prior.
+    ratio, advantage
+        Simulate at this one value instead. That measures bias; coverage is exact only over the prior.
     as_independent
         Fit as if each time had its own clones, which shows what the same-clones correction is worth.
     out
@@ -91,31 +91,25 @@ def calibrate(
     client
         A Dask client or a scheduler's address. The default is the local cores.
     """
-    analysis = prepare_study(organ, data, method, **settings)
+    analysis = with_mutants(prepare_study(organ, data, method, **settings), advantage)
     check_whole("replicates", replicates, 2, 10**6)
     check_whole("seed", seed, 0)
-    world = analysis.organ
-    if truth is not None:
-        world = world.model_copy(update={"lattice": load_organ(locate(truth)).lattice})
-        if world.lattice.rows < analysis.organ.lattice.rows:
-            raise InputError(
-                f"The lattice of {truth} needs at least the organ's {analysis.organ.lattice.rows} rows."
-            )
     if ratio is not None:
         check_positive("ratio", ratio)
-        ratio = float(ratio)
-        world = world.with_priors({"ratio": ratio})
-    protocol = protocol_of(analysis, clones, animals)
+    world = fitted = Experiment.of(analysis, clones, animals)
+    if truth is not None:
+        lattices, rows = load_organ(locate(truth)).lattice, analysis.organ.lattice[0].rows
+        if lattices[0].rows < rows:
+            raise InputError(f"The lattice of {truth} needs at least the organ's {rows} rows.")
+        world = world.changed(lambda own: replace(own, tissue=replace(own.tissue, lattices=lattices)))
     if as_independent:
-        if not (world.survival and protocol.same_clones and len(protocol.times) > 1):
-            raise InputError("as_independent applies where the same clones are seen at several times.")
-        analysis = replace(analysis, organ=analysis.organ.with_same_clones(False))
-    kind = "counts" if as_independent else analysis.data.kind if analysis.data else "histories"
-    study = _Study(analysis, world, protocol, kind, int(seed))
+        fitted = fitted.changed(lambda own: own.as_independent())
+    study = _Study(world, fitted, stated(analysis, ratio, None, advantage), int(seed))
 
-    results = run_replicates(study.ready, replicates, study.settings(), out, client)
+    key = "calibrate", world.digest(), fitted.digest(), study.given, study.seed
+    results = run_replicates(lambda: study, replicates, key, out, client)
     table = pd.DataFrame(
-        [(number, name, *own) for number, result in enumerate(results) for name, own in result.items()],
+        [(number, *own) for number, result in enumerate(results) for own in result],
         columns=["replicate", "parameter", "truth", "rank", "median", "low", "high"],
     )
     record = {
@@ -124,9 +118,10 @@ def calibrate(
         "method": analysis.method,
         "synthetic": True,
         "seed": int(seed),
-        "protocol": str(protocol),
+        "protocol": str(world),
         "truth": None if truth is None else Path(truth).stem,
-        "ratio": ratio,
+        "ratio": study.given.get("ratio"),
+        "advantage": None if advantage is None else float(advantage),
         "as_independent": bool(as_independent),
         "replicates": int(replicates),
     }
@@ -135,54 +130,29 @@ def calibrate(
 
 @dataclass(frozen=True)
 class _Study:
-    analysis: Analysis
-    world: Organ  # that makes the data
-    protocol: Protocol
-    kind: str  # of table that the fit is given
+    world: Experiment  # that makes the data
+    fitted: Experiment
+    given: dict[str, float]
     seed: int
-    likelihood: Likelihood | None = None
 
-    def settings(self) -> tuple[object, ...]:
-        analysis = self.analysis
-        return (
-            "calibrate",
-            analysis.organ,
-            analysis.method,
-            analysis.pool,
-            self.world,
-            self.protocol.digest(),
-            self.kind,
-            self.seed,
-        )
+    def __call__(self, number: int) -> list[list[Any]]:
+        """For each parameter, its truth, rank and interval. All mutants go under one name."""
+        from scbinfer.inference.sidelights import solved
 
-    def ready(self) -> "_Study":
-        design = self._analysis_of(blank(self.protocol))
-        return replace(self, likelihood=likelihood_of(design, self.seed, reach=[design]))
-
-    def __call__(self, number: int) -> dict[str, list[float]]:
-        assert self.likelihood is not None
         rng = np.random.default_rng([self.seed, number])
-        priors = dict(self.world.rates)
-        if self.protocol.animal is not None:
-            priors |= self.analysis.spreads
-        truth = {name: float(draw(prior, 1, rng)[0]) for name, prior in priors.items()}
-        analysis = self._analysis_of(perform(self.world, self.protocol, truth, rng))
-        marginals = self.likelihood.marginals(analysis, analysis.rates, int(rng.integers(2**63)))
-        return {
-            name: [
-                float(f"{value:.6g}")
-                for value in (truth[name], own.rank(truth[name]), *own.interval().values())
+        truth, choice = self.world.drawn(rng)
+        truth |= self.given
+        with listening(None):
+            found = solved(
+                self.fitted.to_fit(self.world.perform(truth, choice, rng)), Workshop(self.seed), rng, _DRAWS
+            )
+        return [
+            [name.partition("[")[0], *(float(f"{value:.6g}") for value in numbers)]
+            for name, own in found.intervals().items()
+            for numbers in [
+                (truth[name], found.rank(name, truth[name]), own["median"], own["low"], own["high"])
             ]
-            for name, own in marginals.items()
-        }
-
-    def _analysis_of(self, data: Observations) -> Analysis:
-        if self.kind in ("counts", "fractions"):
-            data = as_counts(data)
-        if self.kind == "fractions":
-            table = data.table.assign(fraction=data.table["survived"] / data.table["total"])
-            data = replace(data, kind="fractions", table=table.drop(columns=["survived", "total"]))
-        return replace(self.analysis, data=data, long_term=None)
+        ]
 
 
 def _findings(table: pd.DataFrame) -> dict[str, Any]:

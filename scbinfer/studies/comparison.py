@@ -1,4 +1,4 @@
-"""Fits side by side, and how their ratios differ."""
+"""Fits side by side, and how their rates differ."""
 
 import os
 from collections import Counter
@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_whole
-from scbinfer.inference.analysis import Analysis, prepare
+from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.fitting import run
-from scbinfer.inference.quadrature import interval_of
+from scbinfer.inference.preparation import prepare
 from scbinfer.inference.result import Fit, load
+from scbinfer.intervals import interval_of
 from scbinfer.organ import bundled
 
+_USUAL = ("intestine", "kidney", "large-intestine", "mammary")
 _MARKS = {"synthetic_data": "synthetic", "assumed_error": "assumed error"}
 _PAIRS = 200_000
 
@@ -47,24 +49,31 @@ class Comparison:
         ]
 
     def summary(self) -> pd.DataFrame:
-        """The ratio and each N_s of each fit: median, 95% interval (low, high), and marks."""
+        """The rates and each N_s of each fit: median, 95% interval (low, high), and marks."""
         tables = {
-            label: fit.summary()
-            .filter(regex="^(ratio$|n_stem)", axis=0)
-            .assign(marks=", ".join(marks_of(fit)))
+            label: fit.summary().loc[compared(fit)].assign(marks=", ".join(marks_of(fit)))
             for label, fit in self.fits.items()
         }
         return pd.concat(tables, names=["fit"]).drop(columns=["r_hat", "ess"])
 
     def contrasts(self) -> pd.DataFrame:
-        """For each pair, a's ratio over b's (median, low, high), and the chance that a's is greater."""
+        """For each pair, a's ratio over b's (median, low, high), and the chance that a's is greater.
+
+        The same for what else both have follows, in columns such as ``k_d_median``.
+        """
         rows = [
             {
                 "a": own["a"],
                 "b": own["b"],
                 "p_greater": own["p_greater"],
-                **own["fold"],
+                **(own["fold"] or dict.fromkeys(("median", "low", "high"))),
                 "marks": ", ".join(own["marks"]),
+                **{
+                    f"{name}_{key}": value
+                    for name, other in differences(own).items()
+                    for key, value in ({"p_greater": other["p_greater"]} | other["fold"]).items()
+                    if name != "ratio"
+                },
             }
             for own in self._contrasts
         ]
@@ -83,16 +92,16 @@ class Comparison:
 
 
 def compare(fits: Iterable[Given] | Mapping[str, Given] | None = None, *, seed: int = 0) -> Comparison:
-    """Compare the ratio and N_s between fits.
+    """Compare the rates and N_s between fits.
 
     Parameters
     ----------
     fits
-        Fits, saved fits, folders of results, or organs to fit now. The default is the bundled organs.
-        A dict's keys label them.
+        Fits, saved fits, folders of results, or organs to fit now. The default is both intestines, the
+        kidney and the mammary gland. A dict's keys label them.
     """
     check_whole("seed", seed, 0)
-    fits = bundled() if fits is None else fits
+    fits = _USUAL if fits is None else fits
     given: list[Given] = []
     if isinstance(fits, Iterable) and not isinstance(fits, str):
         given = list(fits.values() if isinstance(fits, Mapping) else fits)
@@ -109,6 +118,18 @@ def compare(fits: Iterable[Given] | Mapping[str, Given] | None = None, *, seed: 
 def marks_of(fit: Fit) -> list[str]:
     """What a reader must know wherever this fit appears."""
     return [_MARKS[own["code"]] for own in fit.warnings if own["code"] in _MARKS]
+
+
+def compared(fit: Fit) -> list[str]:
+    """Its rates and its numbers of stem cells."""
+    known = {*fit._analysis.rates, "k_r", *fit._analysis.organ.stem_cells, *fit._analysis.counted}
+    return [name for name in fit._record.parameters if name in known]
+
+
+def differences(contrast: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """By parameter, a contrast's `p_greater` and `fold`."""
+    others = {name: own for name, own in contrast.items() if isinstance(own, dict) and "fold" in own}
+    return ({"ratio": contrast} if contrast["fold"] else {}) | others
 
 
 def _open(given: Given) -> Fit | Analysis:
@@ -138,27 +159,39 @@ def _labels(fits: list[Fit], given: list[Any]) -> list[str]:
 
 def _contrast(fits: dict[str, Fit], a: str, b: str, seed: int) -> dict[str, Any]:
     """Draws are paired at random: two fits with one seed share random numbers, though not data."""
-    rng = np.random.default_rng(seed)
-    first, second = (
-        rng.choice(fits[own].idata["posterior"]["ratio"].to_numpy().ravel(), _PAIRS) for own in (a, b)
-    )
+    rng, pair = np.random.default_rng(seed), (fits[a], fits[b])
+    found = {}
+    for name in compared(pair[0]):
+        if name in compared(pair[1]) and _unit(pair[0], name) == _unit(pair[1], name):
+            first, second = (
+                rng.choice(own.idata["posterior"][name].to_numpy().ravel(), _PAIRS) for own in pair
+            )
+            p_greater = float(np.mean((first > second) + 0.5 * (first == second)))
+            found[name] = {"p_greater": p_greater, "fold": interval_of(first / second)}
     marks = list(dict.fromkeys(marks_of(fits[a]) + marks_of(fits[b])))
     if any(_differences({own: _conventions(fits[own]._analysis) for own in (a, b)})):
         marks.append("different conventions")
-    p_greater = float(np.mean((first > second) + 0.5 * (first == second)))
-    return {"a": a, "b": b, "p_greater": p_greater, "fold": interval_of(first / second), "marks": marks}
+    return {"a": a, "b": b, **found.pop("ratio", {"p_greater": None, "fold": None}), "marks": marks, **found}
+
+
+def _unit(fit: Fit, name: str) -> object:
+    """The ring's N is not the belt's N_s, and a rate per day not one per hour."""
+    if name == "ratio" or name.startswith("n_stem"):
+        return name in fit._analysis.counted
+    return fit._analysis.organ.time_unit
 
 
 def _conventions(analysis: Analysis) -> dict[str, object]:
     """The settings that change what a ratio means."""
-    organ = analysis.organ
-    reach = f" over {organ.lattice.dispersal_range} cells" * bool(organ.lattice.dispersal_range)
-    found = {"noise": organ.lattice.noise + reach, "wall factor": organ.lattice.wall_factor}
-    return found | ({"weighting": organ.dispersion.weighting} if organ.dispersion else {})
+    lattice = analysis.organ.lattice[0]
+    reach = f" over {lattice.dispersal_range} cells" * bool(lattice.dispersal_range)
+    found = {"noise": lattice.noise + reach, "wall factor": lattice.wall_factor}
+    found["model"] = "conveyor belt" if "ratio" in analysis.rates else analysis.method
+    return found | {name: value for own in analysis.fitted for name, value in own.conventions.items()}
 
 
 def _differences(conventions: dict[str, dict[str, object]]) -> Iterator[str]:
-    for setting in ("noise", "wall factor", "weighting"):
+    for setting in dict.fromkeys(name for own in conventions.values() for name in own):
         values = {label: own[setting] for label, own in conventions.items() if setting in own}
         if len(set(values.values())) > 1:
             listed = "; ".join(f"{label}: {value}" for label, value in values.items())

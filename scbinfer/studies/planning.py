@@ -1,31 +1,32 @@
-"""Experimental design: how precisely each of many possible experiments would measure the ratio."""
+"""Experimental design: how precisely each of many possible experiments would measure the ratio, or an advantage."""
 
 import copy
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from scbinfer.errors import InputError, check_number, check_positive, check_whole
-from scbinfer.inference.analysis import Analysis, Source, prepare_study
-from scbinfer.inference.likelihood import Likelihood, likelihood_of
-from scbinfer.inference.quadrature import Marginal
-from scbinfer.priors import Prior
-from scbinfer.reading import Observations
-from scbinfer.studies.protocol import Protocol, protocol_of, span_of
+from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.groups import with_one_mutant
+from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.measurements.term import Workshop
+from scbinfer.priors import Prior, typical
+from scbinfer.progress import announce, listening
+from scbinfer.studies.experiment import Experiment, stated, with_mutants
 from scbinfer.studies.replicates import run_replicates
-from scbinfer.studies.synthetic import blank, fates, histories_of, perform, true_k_d
+
+if TYPE_CHECKING:
+    from scbinfer.inference.sidelights import Weighted
 
 _CLONES = (45, 100, 200, 400, 800, 1600)
-_DIVISIONS = (0.5, 1.5, 4, 8)  # k_d T at the last look
-_CONFIDENT = 0.975  # the 95% interval of the fold difference leaves out 1
-_SHARES = (np.arange(200) + 0.5) / 200
+_CONFIDENT = 0.975  # the 95% interval of the difference leaves out none
+_USUAL_ADVANTAGE = 1.2
+_DRAWS = 1500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,7 @@ class Design:
     _record: dict[str, Any]
 
     def summary(self) -> pd.DataFrame:
-        """Each experiment's `power`, and the median `width` (high over low) of the ratio's interval."""
+        """Each experiment's `power`, and the median `width` (high over low) of its 95% interval."""
         return pd.DataFrame(self._record["designs"])
 
     def to_dict(self) -> dict[str, Any]:
@@ -54,6 +55,8 @@ def design(
     *,
     precision: float = 4.0,
     fold: float = 2.0,
+    advantage: float | None = None,
+    power: float = 0.8,
     clones: Sequence[int] | None = None,
     times: Sequence[float] | None = None,
     rows: Sequence[Sequence[float]] | None = None,
@@ -61,7 +64,7 @@ def design(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     client: Any = None,
-    data: Source | None = None,
+    data: Data | None = None,
     **settings: Any,
 ) -> Design:
     """Simulate and fit experiments of many sizes at a plausible ratio.
@@ -74,47 +77,56 @@ def design(
         The goal: the upper end of the ratio's 95% interval is at most this many times the lower.
     fold
         The power is that of telling `ratio` from `fold` times it, with so many clones in each condition.
+    advantage, power
+        Plan instead to show that a mutant has this advantage, with so many clones in each group: the goal
+        is then this power. For an organ with mutants the default is 1.2.
     clones, times, rows
-        What to try: numbers of clones in all, follow-up times, and sets of starting rows. The protocol's
-        own looks are stretched to end at each time. For dispersion only the clones vary.
+        What to try: numbers of clones in each measurement, follow-up times, and sets of starting rows. The
+        first measurement's own looks are stretched to end at each time. For dispersion only the clones vary.
     out, client
         As for `calibrate`.
     data, **settings
         A table whose design takes the place of the organ's, and how to read it, as for `fit`.
     """
-    analysis = replace(prepare_study(organ, data, **settings), pool=True, long_term=None)
-    if "ratio" not in analysis.free_rates:
-        raise InputError(f"The ratio of {analysis.organ_name} is fixed. Give it a prior to plan for it.")
+    analysis = with_mutants(prepare_study(organ, data, **settings | {"pool": True}), advantage)
+    analysis = analysis.of(replace(own, method=own.default_method(False)) for own in analysis.fitted)
+    if analysis.effects:
+        analysis, advantage = with_one_mutant(analysis), _USUAL_ADVANTAGE if advantage is None else advantage
+    target = next(iter(analysis.effects.values()), "ratio")
+    if not isinstance(prior := analysis.parameters[target].prior, Prior):
+        name = target.partition("[")[0]
+        raise InputError(f"The {name} of {analysis.organ_name} is fixed. Give it a prior to plan for it.")
     for name, value in (("ratio", ratio), ("precision", precision), ("fold", fold)):
         check_positive(name, value)
     if precision <= 1 or fold == 1:
         raise InputError("precision and fold are factors: 3 means threefold. Give a number above 1.")
+    check_number("power", power, 0.05, 1)
     check_whole("replicates", replicates, 2, 10**6)
     check_whole("seed", seed, 0)
-    k_d = true_k_d(analysis.organ, k_d)
-    if analysis.organ.survival:
-        analysis = replace(
-            analysis, method="lattice", organ=analysis.organ.with_same_clones(analysis.same_clones)
-        )
+    given = {"k_d": typical(analysis.rates["k_d"].prior)} | stated(analysis, ratio, k_d, advantage)
+    conditions = [given] if analysis.effects else [given, given | {"ratio": given["ratio"] * fold}]
     study = _Study(
-        analysis, *_options(analysis, k_d, clones, times, rows), (ratio, ratio * fold), k_d, int(seed)
+        _options(analysis, given["k_d"], clones, times, rows), conditions, target, Workshop(int(seed))
     )
 
-    dispersion = analysis.organ.dispersion
-    results = np.array(run_replicates(study.ready, replicates, study.settings(), out, client))
+    key = "design", [own.digest() for row in study.options for own in row], conditions, int(seed)
+    results = np.array(run_replicates(study.ready, replicates, key, out, client))
     designs: list[dict[str, Any]] = [
         {
-            "rows": "all" if dispersion else span_of(protocol.rows),
-            "time": time,
-            "divisions": round(k_d * time, 6),
-            "clones": len(protocol.rows),
+            "rows": facts["rows"],
+            "time": facts["time"],
+            "divisions": round(given["k_d"] * facts["time"], 6),
+            "clones": int(own.plans[0].clones),
             "width": float(np.median(results[:, index, 0])),
             "power": float(results[:, index, 1].mean()),
+            "times": [round(time, 6) for time in facts.get("times", [facts["time"]])],
         }
-        for index, protocol in enumerate(study.protocols())
-        for time in [dispersion.time if dispersion else float(protocol.times[-1])]
+        for index, own in enumerate(own for row in study.options for own in row)
+        for facts in [own.plans[0].facts()]
     ]
-    enough = [own for own in designs if own["width"] <= precision]
+    enough = [
+        own for own in designs if (own["power"] >= power if analysis.effects else own["width"] <= precision)
+    ]
     record = {
         "format": 1,
         "organ": analysis.organ_name,
@@ -123,11 +135,13 @@ def design(
         "seed": int(seed),
         "replicates": int(replicates),
         "ratio": float(ratio),
-        "k_d": k_d if analysis.reports_k_d else None,
+        "k_d": given["k_d"] if analysis.reports_k_d else None,
         "time_unit": analysis.organ.time_unit,
         "precision": float(precision),
         "fold": float(fold),
-        "prior_width": float(np.exp(np.ptp(analysis.free_rates["ratio"].log_span(0.025)))),
+        "advantage": given.get(target) if analysis.effects else None,
+        "power": float(power),
+        "prior_width": float(prior.at_score(1.96) / prior.at_score(-1.96)),
         "designs": designs,
         "smallest": min(enough, key=lambda own: (own["clones"], own["time"], own["width"]), default=None),
     }
@@ -140,29 +154,28 @@ def _options(
     clones: Sequence[int] | None,
     times: Sequence[float] | None,
     rows: Sequence[Sequence[float]] | None,
-) -> tuple[list[int], list[NDArray], list[NDArray]]:
-    """The numbers of clones, the schedules and the sets of rows to try."""
-    clones, times, rows = _listed("clones", clones), _listed("times", times), _listed("rows", rows)
-    rows = [_listed("Each set of rows", own) for own in rows]
-    for count in clones:
+) -> list[list[Experiment]]:
+    """For each schedule of the first measurement, the experiment at each size."""
+    counts, ends = _listed("clones", clones), _listed("times", times)
+    sets = [_listed("Each set of rows", own) for own in _listed("rows", rows)]
+    for count in counts:
         check_whole("clones", count, 1, 100_000)
-    counts = sorted(set(clones or _CLONES))
-    if analysis.organ.dispersion:
-        if times or rows:
-            raise InputError("For dispersion only the clones vary. Set dispersion.time in the organ file.")
-        return counts, [np.empty(0)], [np.zeros(1)]
-    for time in times:
+    for time in ends:
         check_positive("A follow-up time", time)
-    for own in rows:
-        for row in own or [None]:
-            check_number("A starting row", row, 0, analysis.organ.max_row)
-    usual = protocol_of(analysis)
-    ends = sorted(set(times or [divisions / k_d for divisions in _DIVISIONS]))
-    looks = usual.times if len(usual.times) <= 10 else np.arange(1, 11)
-    labelled = np.unique(usual.rows.round() if np.unique(usual.rows).size > 30 else usual.rows)
-    halves = np.array_split(labelled, 2) if len(labelled) > 1 else []
-    sets = [np.unique(np.array(own, float)) for own in rows] if rows else [labelled, *halves]
-    return counts, [looks / looks[-1] * end for end in ends], sets
+    first, usual = analysis.fitted[0], [own.plan() for own in analysis.fitted]
+    return [
+        [
+            Experiment.planned(
+                analysis,
+                [
+                    (option if own.table == first.table else plan).resized(int(count))
+                    for own, plan in zip(analysis.fitted, usual, strict=True)
+                ],
+            )
+            for count in sorted(set(counts or _CLONES))
+        ]
+        for option in usual[0].options(k_d, sorted(set(ends)), sets)
+    ]
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -173,77 +186,41 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 @dataclass(frozen=True)
 class _Study:
-    analysis: Analysis
-    clones: list[int]
-    schedules: list[NDArray]
-    row_sets: list[NDArray]
-    ratios: tuple[float, float]  # of the two conditions
-    k_d: float
-    seed: int
-    likelihood: Likelihood | None = None
-
-    def protocols(self, row_sets: list[NDArray] | None = None) -> list[Protocol]:
-        options = product(row_sets or self.row_sets, self.schedules, self.clones)
-        return [Protocol.even(rows, times, n, self.analysis.same_clones) for rows, times, n in options]
-
-    def settings(self) -> tuple[object, ...]:
-        return (
-            "design",
-            self.analysis.organ,
-            [own.digest() for own in self.protocols()],
-            self.ratios,
-            self.k_d,
-            self.seed,
-        )
+    options: list[list[Experiment]]
+    conditions: list[dict[str, float]]  # two to tell apart; or one, with a mutant to tell from its control
+    target: str
+    workshop: Workshop
 
     def ready(self) -> "_Study":
-        """Prepare the likelihood for the largest experiments, where their posteriors can lie."""
-        largest = [
-            replace(self.analysis, data=blank(own))
-            for own in self.protocols()[len(self.clones) - 1 :: len(self.clones)]
-        ]
-        centres = {"ratio": np.mean(np.log(self.ratios)), "k_d": np.log(self.k_d)}
-        spreads = {"ratio": 0.8 + np.ptp(np.log(self.ratios)) / 6, "k_d": 0.25}
-        near = {
-            name: Prior("LogNormal", {"mu": centres[name], "sigma": spreads[name]})
-            for name in self.analysis.free_rates
-        }
-        organ = self.analysis.organ.with_priors(near)
-        reach = [replace(own, organ=organ) for own in largest]
-        return replace(self, likelihood=likelihood_of(reach[0], self.seed, reach))
+        """Fit the smallest and the largest experiments once. Their tables then serve all replicates."""
+        rng = np.random.default_rng(self.workshop.seed)
+        for done, row in enumerate(self.options):
+            announce("Preparing the simulations", done, len(self.options))
+            for experiment in dict.fromkeys([row[0], row[-1]]):
+                for given in self.conditions:
+                    self._fit(experiment, given, rng)
+        self.workshop.closed = True
+        return self
 
     def __call__(self, number: int) -> list[tuple[float, bool]]:
-        """For each protocol, the width in the first condition, and whether the second was told from it."""
-        rng = np.random.default_rng([self.seed, number])
-        results = []
-        for rows in self.row_sets:
-            first, second = (
-                [self._fit(data, rng) for data in self._experiments(rows, r, rng)] for r in self.ratios
+        """For each experiment, the width in the first condition, and whether the difference was found."""
+        rng, results = np.random.default_rng([self.workshop.seed, number]), []
+        for experiment in (own for row in self.options for own in row):
+            fits = [self._fit(experiment, given, rng) for given in self.conditions]
+            logs = [own.logs([self.target], _DRAWS, rng) for own in fits]
+            truths = [np.log(own[self.target]) for own in self.conditions]
+            gaps, truth = (
+                (logs[0], truths[0]) if len(fits) == 1 else (logs[1] - logs[0], truths[1] - truths[0])
             )
-            for one, other in zip(first, second, strict=True):
-                low, high = one.quantile([0.025, 0.975])
-                greater = one.rank(other.quantile(_SHARES)).mean()
-                found = (greater if self.ratios[1] > self.ratios[0] else 1 - greater) > _CONFIDENT
-                results.append((float(f"{high / low:.6g}"), bool(found)))
+            interval = fits[0].interval(self.target)
+            found = np.mean(gaps > 0 if truth >= 0 else gaps < 0) > _CONFIDENT
+            results.append((float(f"{interval['high'] / interval['low']:.6g}"), bool(found)))
         return results
 
-    def _experiments(self, rows: NDArray, ratio: float, rng: np.random.Generator) -> list[Observations]:
-        """Each is a part of one large experiment, which is quicker and makes their differences clearer."""
-        organ, truth, protocols = (
-            self.analysis.organ,
-            {"ratio": ratio, "k_d": self.k_d},
-            self.protocols([rows]),
-        )
-        whole = Protocol.even(rows, np.unique(np.concatenate(self.schedules)), self.clones[-1])
-        if organ.dispersion:
-            cells = perform(organ, whole, truth, rng)
-            return [replace(cells, table=cells.table[cells.table["clone"] < count]) for count in self.clones]
-        alive = fates(organ, whole, truth, rng)
-        return [histories_of(own, alive[:, np.searchsorted(whole.times, own.times)]) for own in protocols]
+    def _fit(self, experiment: Experiment, given: dict[str, float], rng: np.random.Generator) -> "Weighted":
+        from scbinfer.inference.sidelights import solved
 
-    def _fit(self, data: Observations, rng: np.random.Generator) -> Marginal:
-        assert self.likelihood is not None
-        if (survival := self.analysis.organ.survival) and survival.loss == "endpoint":
-            data = replace(data, kind="counts", table=data.table.assign(total=1))  # the same fit, but sooner
-        analysis = replace(self.analysis, data=data)
-        return self.likelihood.marginals(analysis, analysis.rates, int(rng.integers(2**63)))["ratio"]
+        truth, choice = experiment.usual()
+        with listening(None):
+            analysis = experiment.to_fit(experiment.perform(truth | given, choice, rng))
+            return solved(analysis, self.workshop, rng, _DRAWS)

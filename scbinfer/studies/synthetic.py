@@ -1,20 +1,18 @@
-"""Synthetic experiments from the forward engine, in which every clone has a tissue to itself."""
+"""Synthetic data, as tables that `fit` reads."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from scbinfer.errors import InputError, check_number, check_positive, check_whole
-from scbinfer.inference.analysis import Source, prepare_study
-from scbinfer.organ import Organ
-from scbinfer.priors import typical
+from scbinfer.errors import InputError, check_number, check_whole
+from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.priors import draw
 from scbinfer.progress import announce
-from scbinfer.reading import Observations
-from scbinfer.reading.distances import nearest_mate
-from scbinfer.studies.protocol import Protocol, protocol_of
+from scbinfer.studies.experiment import Experiment, stated, with_mutants
 
 
 def synthetic_data(
@@ -25,114 +23,85 @@ def synthetic_data(
     clones: int | None = None,
     animals: int | None = None,
     spread: float = 0.0,
+    advantage: float | None = None,
     seed: int = 0,
-    data: Source | None = None,
+    data: Data | None = None,
     **settings: Any,
-) -> pd.DataFrame:
-    """A synthetic experiment on an organ's protocol, as a table that `fit` reads.
+) -> pd.DataFrame | dict[str, pd.DataFrame]:
+    """A synthetic experiment on an organ's protocol, as `fit` takes it for its data.
 
     Parameters
     ----------
     ratio
         k_r/k_d.
     k_d
-        In the organ's unit of time. The default is its prior's median.
+        In the organ's unit of time. The default is its prior's median, as for the delay and the like.
     clones
-        In all, shared between the starting rows as the protocol shares them.
+        In each measurement and group, shared between the rows and times as the protocol shares them.
     animals, spread
         Share the clones between animals, whose log ratio and log k_d have this standard deviation.
+    advantage
+        Of the mutant clones; an organ that has none gains a group of them. Without it, that of each of the
+        organ's mutants is drawn from the prior.
     data, **settings
-        A table whose design takes the place of the organ's, and how to read it, as for `fit`.
+        A table whose design takes the place of the organ's, and the settings of `fit`.
 
     Returns
     -------
-    pandas.DataFrame
-        Clone histories, or cell positions for an organ that measures dispersion, with a ``synthetic`` column.
+    pandas.DataFrame or dict
+        Clone histories, clone sizes or cell positions, with a ``synthetic`` column, and the truth in its
+        ``attrs``. For several measurements, a dict with such a table for each.
     """
-    analysis = prepare_study(organ, data, **settings)
+    analysis = with_mutants(prepare_study(organ, data, **settings), advantage)
     check_number("ratio", ratio)
+    tables = tables_of(analysis, stated(analysis, ratio, k_d, advantage), clones, animals, spread, seed)
+    return tables if len(tables) > 1 else next(iter(tables.values()))
+
+
+def tables_of(
+    analysis: Analysis,
+    given: dict[str, float],
+    clones: int | None,
+    animals: int | None,
+    spread: float,
+    seed: int,
+    brief: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """By experiment, with its groups in one table. A `brief` one is for a user to edit."""
     check_number("spread", spread, 0, 3)
     check_whole("seed", seed, 0)
-    rates = {"ratio": ratio, "k_d": true_k_d(analysis.organ, k_d)}
-    protocol = protocol_of(analysis, clones, animals)
-    if spread and protocol.animal is None:
+    experiment, rng = Experiment.of(analysis, clones, animals), np.random.default_rng(seed)
+    if spread and not any(experiment.animals):
         raise InputError("spread is between animals: say how many with animals (--animals).")
-    if protocol.same_clones:  # nobody drops out of a simulation
-        protocol = Protocol(protocol.rows, protocol.times, protocol.seen | True, animal=protocol.animal)
+    truth, choice = experiment.usual()
+    truth |= {name: float(draw(analysis.effect[1].prior, 1, rng)[0]) for name in analysis.effects.values()}
+    truth |= given | (dict.fromkeys(analysis.spreads, float(spread)) if any(experiment.animals) else {})
     announce("Simulating the experiment")
-    spreads = dict.fromkeys(analysis.spreads, spread)
-    table = perform(analysis.organ, protocol, rates | spreads, np.random.default_rng(seed)).table
-    if "row" in table:
-        table = table.astype({"survived": int, "row": float if (table["row"] % 1).any() else int})
-        table["time"] += analysis.organ.reading.time_origin or 0
-    return table.drop(columns="distance", errors="ignore").assign(clone=table["clone"] + 1, synthetic=True)
-
-
-def true_k_d(organ: Organ, k_d: float | None) -> float:
-    if k_d is None:
-        return typical(organ.rates["k_d"])
-    check_positive("k_d", k_d)
-    if organ.priors.k_d is None:
-        raise InputError("This organ has no k_d: its times are in units of 1/k_d. Leave k_d out.")
-    return float(k_d)
-
-
-def perform(
-    organ: Organ, protocol: Protocol, truth: dict[str, float], rng: np.random.Generator
-) -> Observations:
-    """Run the experiment. `truth` has the ratio and k_d, and may have each one's spread between animals."""
-    if not organ.dispersion:
-        return histories_of(protocol, fates(organ, protocol, truth, rng))
-    from scbinfer.simulation.specimens import sample_clones
-
-    cells = sample_clones(
-        organ.lattice, truth["ratio"], organ.dispersion.time * truth["k_d"], len(protocol.rows), rng
-    )
-    return Observations("positions", pd.DataFrame(cells | {"distance": nearest_mate(**cells)}), "synthetic")
-
-
-def fates(organ: Organ, protocol: Protocol, truth: dict[str, float], rng: np.random.Generator) -> NDArray:
-    """Whether each clone is alive [clone, time]."""
-    from scbinfer.simulation import forward
-    from scbinfer.simulation.runtime import check_events
-
-    assert organ.survival is not None
-    animal = np.zeros(len(protocol.rows), int) if protocol.animal is None else protocol.animal
-    alive = np.empty(protocol.seen.shape, bool)
-    for own in (animal == number for number in np.unique(animal)):
-        ratio, k_d = (
-            truth[name] * rng.lognormal(0, truth.get(f"{name}_spread", 0)) for name in ("ratio", "k_d")
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for own, data in zip(experiment.analysis.fitted, experiment.perform(truth, choice, rng), strict=True):
+        table, earlier = own.as_file(data, brief), parts.setdefault(own.name, [])
+        if "row" in table and not brief:  # a starter does not copy [reading]
+            table = table.assign(time=table["time"] + (analysis.organ.reading.time_origin or 0))
+        if "clone" in table and earlier:
+            table = table.assign(clone=table["clone"] + earlier[-1]["clone"].max())
+        earlier.append(
+            table if own.group is None else table.assign(**{str(analysis.organ.mutants.by): own.group})
         )
-        rules = forward.rules_of(
-            organ.lattice, ratio, organ.survival.niche_rows, organ.survival.loss == "first_exit"
-        )
-        check_events(len(animal) * rules.rate * k_d * protocol.times[-1])
-        alive[own] = forward.follow_clones(rules, protocol.rows[own], k_d * protocol.times, rng)
-    return alive
+    tables = {name: pd.concat(own, ignore_index=True).assign(synthetic=True) for name, own in parts.items()}
+    flags = _flags(analysis)
+    for name, table in tables.items():
+        plans = zip(experiment.analysis.fitted, experiment.plans, strict=True)
+        count = sum(plan.clones for own, plan in plans if own.name == name)
+        table.attrs = {"truth": truth | dict(choice), "clones": count, "flags": flags}
+    return tables
 
 
-def histories_of(protocol: Protocol, alive: NDArray) -> Observations:
-    clone, moment = np.nonzero(protocol.seen)
-    columns = {"clone": clone, "row": protocol.rows[clone], "time": protocol.times[moment]}
-    columns["survived"] = alive[clone, moment]
-    if protocol.animal is not None:
-        count = protocol.animal.max() + 1
-        columns["animal"] = np.array([f"animal {n + 1:0{len(str(count))}}" for n in range(count)])[
-            protocol.animal[clone]
-        ]
-    return Observations("histories", pd.DataFrame(columns), "synthetic")
-
-
-def blank(protocol: Protocol) -> Observations:
-    """A table of this design, for a likelihood to learn its rows, times and counts from."""
-    if len(protocol.times):
-        return histories_of(protocol, protocol.seen)
-    return Observations(
-        "distances", pd.DataFrame({"clone": np.arange(len(protocol.rows)), "distance": 1.0}), ""
-    )
-
-
-def as_counts(histories: Observations) -> Observations:
-    keys = [name for name in ("animal", "row", "time") if name in histories.table]
-    table = histories.table.groupby(keys, as_index=False)["survived"].agg(survived="sum", total="size")
-    return Observations("counts", table, "synthetic")
+def _flags(analysis: Analysis) -> list[str]:
+    """Those of the command that fits the tables as they were made."""
+    words = analysis.arguments
+    flags = {
+        flag: value for flag, value in pairwise(words) if flag in ("--view", "--row-error", "--mechanism")
+    }
+    if analysis.effects:
+        flags |= {"--by": str(analysis.organ.mutants.by), "--control": str(analysis.organ.mutants.control)}
+    return [word for pair in flags.items() for word in pair]

@@ -1,0 +1,144 @@
+"""Dispersion under the microscope: coverage in each view, the choice of summaries, and what each flaw does.
+
+Prints the tables of docs/validation.md: ``python benchmarks/microscope.py [coverage] [summaries] [flaws]``.
+The last two use the tests' microscope, which shares no code with the package's own. Finished replicates of
+the first are kept in results/microscope.
+"""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import scbinfer as scb
+from scbinfer.inference import sidelights
+from scbinfer.inference.draws import Draws
+from scbinfer.inference.importance import resampled, weigh
+from scbinfer.inference.model import Model
+from scbinfer.inference.preparation import prepare
+from scbinfer.measurements.dispersion import summaries
+from scbinfer.measurements.dispersion.imaging import UNKNOWN
+from scbinfer.measurements.dispersion.measurement import Dispersion
+from scbinfer.measurements.term import QUICK, Workshop
+from scbinfer.priors import draw
+
+ROOT, FOLDER = Path(__file__).parent.parent, Path("results/microscope")
+sys.path.append(str(ROOT / "tests"))
+tips = import_module("tips").tips
+
+RATIO = 3
+FLAT = """
+[lattice]
+width = 31
+lateral_swaps = true
+[dispersion]
+time = 20
+view = "flat"
+scale = { dist = "LogNormal", mu = 0, sigma = 0.15 }
+jitter = { dist = "HalfNormal", sigma = 0.3 }
+"""
+COARSE = ["size", "distance", *summaries.EXTENTS]
+SETS: dict[str, Callable[[str], bool]] = {
+    "distances": lambda name: name in ("distance", "spacing", "farthest"),
+    "and size": lambda name: name in ("distance", "spacing", "farthest", "size"),
+    "mean distance, size and extents": lambda name: name in COARSE,
+    "all, and how they change with size": lambda name: "gap" not in name and "squared" not in name,
+}
+FLAWS: dict[str, dict[str, Any]] = {
+    "none but those in the priors": {},
+    "every cell found": {"detection": 1},
+    "cells 20% larger than stated, a quarter missed": {"scale": 1.2, "detection": 0.75},
+    "30% of clones are two of one colour": {"pairs": 0.3},
+    "14 divisions, not 20": {"time": 14},
+    "a tube of 22 columns, not 31": {"width": 22},
+    "a tube of 35 columns": {"width": 35},
+}
+
+
+def coverage(replicates: int = 300) -> Iterator[list[str]]:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    (FOLDER / "flat.toml").write_text(FLAT)
+    names = ["ratio", *UNKNOWN]
+    yield ["view", *names, "95% interval of the ratio"]
+    for label, organ, view in (
+        ("3d", "mammary", "3d"),
+        ("projected", "mammary", "projected"),
+        ("flat", FOLDER / "flat.toml", None),
+        ("flat, whole numbers", "mammary", None),
+    ):
+        study = scb.calibrate(organ, replicates=replicates, view=view, out=FOLDER / label)
+        held, ratios = study.to_dict()["coverage"], study.replicates.query("parameter == 'ratio'")
+        shares = [f"{held[name]['0.9']:.1%}" if name in held else "fixed" for name in names]
+        yield [label, *shares, f"{(ratios['high'] / ratios['low']).median():.2f}-fold"]
+
+
+def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
+    views = ("3d", "projected", "flat")
+    data = {view: [experiment(view, seed) for seed in range(replicates)] for view in views}
+
+    def fold(view: str) -> str:
+        fits = [sidelights.solved(prepare("mammary", own, "auto", view=view), 0) for own in data[view]]
+        return (
+            f"{np.median([own.interval('ratio')['high'] / own.interval('ratio')['low'] for own in fits]):.2f}"
+        )
+
+    yield ["summaries", *views]
+    for label, used in SETS.items():
+        with (
+            patch.object(summaries, "fitted", lambda names, used=used: list(filter(used, names))),
+            patch.object(Dispersion, "any_tube", False),
+        ):
+            yield [label, *map(fold, views)]
+
+
+def flaws(replicates: int = 40) -> Iterator[list[str]]:
+    yield ["what happened", "view", "median over truth", "fold", "truth held", "warned", "either"]
+    cases = [(label, view, view, flaw) for label, flaw in FLAWS.items() for view in ("3d", "projected")]
+    for label, view, stated, flaw in [*cases, ("a projection, stated to be flat", "projected", "flat", {})]:
+        fits = pd.DataFrame(
+            [judged(experiment(view, seed, **flaw), stated, seed) for seed in range(replicates)]
+        )
+        held, warned = (fits["low"] < RATIO) & (fits["high"] > RATIO), fits["warned"]
+        folds = [f"{own.median():.2f}" for own in (fits["median"] / RATIO, fits["high"] / fits["low"])]
+        yield [label, stated, *folds, *(f"{own.mean():.0%}" for own in (held, warned, held | warned))]
+
+
+def experiment(view: str, seed: int, **flaw: Any) -> pd.DataFrame:
+    """100 clones, with whatever `flaw` leaves open drawn from its prior."""
+    rng = np.random.default_rng([seed, 1])
+    return tips(
+        RATIO, view, seed=seed, **{name: draw(prior, 1, rng)[0] for name, prior in UNKNOWN.items()} | flaw
+    )
+
+
+def judged(cells: pd.DataFrame, view: str, seed: int) -> dict[str, Any]:
+    """The ratio, and whether poor_fit or outside_model is raised, by importance sampling in place of SMC."""
+    rng, model = (
+        np.random.default_rng(seed),
+        Model(prepare("mammary", cells, "auto", view=view), Workshop(seed)),
+    )
+    sample = weigh(model.log_likelihood, model.solve(rng, QUICK).proposal, 6000, rng)
+    draws = Draws(
+        model, sample.scores[resampled(sample.weights, 2000, rng)][None], rng, model.analysis.fitted
+    )
+    ((measurement, posterior),) = draws.views.items()
+    findings = measurement.findings(posterior, rng)
+    warned = measurement.check(findings).p_value < 0.01 or findings.details["outside_model"]
+    return {**sidelights.Weighted.of(model, sample).interval("ratio"), "warned": warned}
+
+
+def show(lines: Iterable[list[str]]) -> None:
+    for number, cells in enumerate(lines):
+        print(f"| {' | '.join(cells)} |" + (f"\n{'|---' * len(cells)}|" if number == 0 else ""), flush=True)
+    print()
+
+
+if __name__ == "__main__":
+    tables = {"coverage": coverage, "summaries": choice_of_summaries, "flaws": flaws}
+    for table in sys.argv[1:] or tables:
+        show(tables[table]())

@@ -1,0 +1,28 @@
+"""The things that a lab measures, each in a folder of its own. This is the only list of them."""
+
+from typing import Any
+
+from scbinfer.measurements.dispersion.measurement import Dispersion
+from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.sizes.measurement import Sizes
+from scbinfer.measurements.survival.measurement import LongTerm, Survival
+
+KINDS: dict[str, type[Measurement]] = {
+    "survival": Survival,
+    "long_term": LongTerm,
+    "sizes": Sizes,
+    "dispersion": Dispersion,
+}
+
+
+def from_format_1(analysis: dict[str, Any], tables: list[str]) -> list[dict[str, Any]]:
+    """The measurements of a fit that was saved in format 1, which had one, and perhaps a long-term check."""
+    method, fitted = analysis["method"], tables[0]
+    if "long_term" in tables and method in LongTerm.claims:
+        fitted = "long_term"
+    found = []
+    for key, table in (("data", fitted), ("long_term", "long_term")):
+        data = analysis.get(key) and analysis[key] | {"table": f"scbinfer_{key}"}
+        own = {"table": table, "name": table, "method": method, "pool": analysis["pool"], "data": data}
+        found += [own | {"fitted": key == "data"}] * bool(data or key == "data")
+    return found

@@ -1,0 +1,1 @@
+"""How the cells of each clone are scattered, as a microscope sees them."""

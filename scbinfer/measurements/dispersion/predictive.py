@@ -1,0 +1,166 @@
+"""The experiment done again at each draw of the posterior, and whether the data look like that."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from scbinfer.measurements.check import Check
+from scbinfer.measurements.check import check as check_points
+from scbinfer.measurements.datasets import of_draws, of_table
+from scbinfer.measurements.dispersion import summaries
+from scbinfer.measurements.dispersion.box import AXES
+from scbinfer.measurements.dispersion.emulator import Distortion, Regression
+from scbinfer.measurements.dispersion.summaries import THRESHOLDS, Measures
+from scbinfer.measurements.dispersion.term import ClonesTerm, Emulated
+from scbinfer.measurements.measurement import Posterior
+from scbinfer.measurements.term import Values
+from scbinfer.simulation.specimens import fresh
+
+type Groups = Mapping[str, xr.Dataset]
+
+PICTURED = 6  # clones
+_SIMULATED = (16_000, 40, 100_000)  # clones: at least, for each of the data's, and at most
+_DISTORTED = 4000  # clones
+_MOST_LISTED = 300  # clones that are kept one by one, for ArviZ
+_UNLIKELY = 0.005
+_SIGNS = {
+    "pairs": "the clones' shapes, which look like two clones of one colour",
+    "tube": "the clones' breadth, as if lattice.width were {}",
+}
+_MEANINGS = {"distance": "mean distance", "farthest": "farthest cell", "gap": "widest gap"}
+
+
+def groups(
+    posterior: Posterior, clones: int, weighting: str, fitted: bool, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    term = posterior.term
+    listed = np.linspace(0, clones - 1, min(clones, _MOST_LISTED)).round().astype(int)
+    replicated = posterior.each(lambda own, values: _again(own, values, clones, len(listed), weighting, rng))
+    mean, beyond, means, singles = np.split(replicated, [1, 1 + len(THRESHOLDS), -len(listed)], axis=-1)
+    predicted = of_draws("share_beyond", beyond.clip(0, 1), "distance").assign_coords(
+        distance=list(THRESHOLDS)
+    )
+    predicted["mean_distance"] = ("chain", "draw"), mean[..., 0]
+    seen, constant, found = (
+        xr.Dataset({"mean_distance": term.observed[0]}),
+        xr.Dataset({"clones": clones}),
+        {},
+    )
+    if isinstance(term, ClonesTerm):
+        weights = term.measures["size"] if weighting == "cell" else None
+        distances = np.average(_distances(term.measures), 0, weights)
+        seen["mean_distance"] = distances[0]
+        seen["share_beyond"] = xr.DataArray(distances[1:], {"distance": list(THRESHOLDS)})
+        seen["summaries"] = xr.DataArray(term.summaries.mean().to_numpy(), {"summary": list(term.summaries)})
+        seen["statistics"] = xr.DataArray(term.measures["distance"][listed], {"statistic": listed})
+        for name, values in (("summaries", means), ("statistics", singles.astype(np.float32))):
+            predicted[name] = xr.DataArray(values, seen[name].coords, ("chain", "draw", *seen[name].dims))
+        constant["shift"] = _shifts(term, posterior.values, rng)
+        if fitted:
+            scores = posterior.each(lambda own, values: own.by_clone(values, listed))
+            found["log_likelihood"] = of_draws("statistics", scores, "statistic").assign_coords(
+                statistic=listed
+            )
+    if not fitted:
+        return {"predictions": predicted, "predictions_constant_data": seen.merge(constant)}
+    return found | {
+        "posterior_predictive": predicted,
+        "observed_data": seen,
+        "constant_data": constant,
+        "predictions": _pictured(term, posterior.values, rng),
+    }
+
+
+def sides(groups: Groups) -> tuple[xr.Dataset, xr.Dataset]:
+    """The data and their replicates, whether or not they were fitted."""
+    if "observed_data" in groups and "mean_distance" in groups["observed_data"]:
+        return groups["observed_data"], groups["posterior_predictive"]
+    return groups["predictions_constant_data"], groups["predictions"]
+
+
+def stacked(groups: Groups, name: str) -> NDArray:
+    """One variable [draw, point], with the data first."""
+    seen, predicted = (side[name].to_numpy() for side in sides(groups))
+    return np.vstack([seen.ravel(), predicted.reshape(-1, seen.size)])
+
+
+def check(groups: Groups) -> Check:
+    """The distances one by one, and all the summaries together."""
+    seen = sides(groups)[0]
+    values, labels, least = stacked(groups, "mean_distance"), ["the mean distance"], [1e-3]
+    even = np.log(values.clip(0.01))
+    if "share_beyond" in seen:
+        shares = stacked(groups, "share_beyond")
+        values, even = np.hstack([values, shares]), np.hstack([even, np.arcsin(np.sqrt(shares))])
+        labels += [f"the share beyond {threshold:g}" for threshold in THRESHOLDS]
+        least += [0.01] * len(THRESHOLDS)
+    checks = [check_points(values, even, least, labels)]
+    if "summaries" in seen:
+        shifts = (seen if "shift" in seen else groups["constant_data"])["shift"]
+        checks += _together(stacked(groups, "summaries"), shifts)
+    checks.sort(key=lambda own: own.p_value)
+    failed = [own for own in checks if own.p_value <= max(checks[0].p_value, _UNLIKELY)]
+    return Check(checks[0].p_value, [miss for own in failed for miss in own.misses][:4])
+
+
+def _together(means: NDArray, shifts: xr.DataArray) -> Iterator[Check]:
+    """Summaries go so closely together that one alone seldom shows a fault, but their contrasts do.
+
+    One test is for each known distortion, and the last, by Mahalanobis distance, for any other.
+    """
+    spread = means.std(axis=0) + 1e-6
+    standard = (means - means.mean(axis=0)) / spread
+    precision = np.linalg.inv(standard.T @ standard / len(means) + 1e-4 * np.eye(len(spread)))
+    pulls = standard @ precision
+    for way, shift in zip(shifts["distortion"].to_numpy().tolist(), shifts.to_numpy(), strict=True):
+        along = pulls @ (shift / spread)
+        sign = _SIGNS[way].format("too small" if along[0] > 0 else "too large")
+        # Doubled, since it is one more chance of a false alarm.
+        yield Check(2 * _rank(along if way == "pairs" else np.abs(along)), [sign])
+    worst = shifts["summary"].to_numpy()[np.argmax(pulls[0] ** 2 / precision.diagonal())].split()[0]
+    miss = f"the clones' {_MEANINGS.get(worst, worst)}, given their other measures"
+    yield Check(_rank((pulls * standard).sum(axis=1)), [miss])
+
+
+def _rank(statistic: NDArray) -> float:
+    """The share of replicates that are at least as high as the data."""
+    return float((statistic[1:] >= statistic[0]).mean())
+
+
+def _again(
+    term: Emulated, values: Values, clones: int, listed: int, weighting: str, rng: np.random.Generator
+) -> NDArray:
+    """[draw, column]: the mean distance, the shares beyond, the summaries, and single clones' distances."""
+    fewest, each, most = _SIMULATED
+    draws = term.study.draws(values)
+    sample = term.study.sample(draws, min(max(fewest, each * clones), most), rng)
+    distances = Regression(sample, _distances(sample.measures), weighting).replicate(draws, clones, rng)
+    if not isinstance(term, ClonesTerm):
+        return np.hstack([term.replicate(values, rng), distances[:, 1:], np.zeros((len(distances), listed))])
+    names = list(term.summaries)
+    regression = Regression(sample, summaries.of_measures(sample.measures)[names].to_numpy())
+    column = names.index("distance")
+    singles = rng.choice(regression.residuals[:, column], (len(distances), listed))
+    singles = np.exp(singles + regression.mean(draws)[:, [column]])
+    return np.hstack([distances, regression.replicate(draws, clones, rng), singles])
+
+
+def _distances(measures: Measures) -> NDArray:
+    return np.column_stack([measures["distance"], measures["beyond"]])
+
+
+def _shifts(term: ClonesTerm, values: Values, rng: np.random.Generator) -> xr.DataArray:
+    """What each distortion would do to the summaries, for the check to look for."""
+    draws, names = term.study.draws(values), list(term.summaries)
+    ways: list[Distortion] = ["pairs"] if term.study.view == "flat" else ["pairs", "tube"]
+    shifts = [term.study.shift(draws, _DISTORTED, way, rng)[names] for way in ways]
+    return xr.DataArray(np.array(shifts), {"distortion": ways, "summary": names})
+
+
+def _pictured(term: Emulated, values: Values, rng: np.random.Generator) -> xr.Dataset:
+    ratio, time = (float(np.median(term.study.draws(values)[name])) for name in ("ratio", "divisions"))
+    (x, y), sizes = fresh(term.study.lattice, min(ratio, AXES["ratio"].highest), time, PICTURED, rng)
+    return of_table(pd.DataFrame({"clone": np.arange(PICTURED).repeat(sizes), "x": x, "y": y}), "cell")

@@ -1,0 +1,1 @@
+"""How much of a crypt each clone fills, in fixed tissue."""

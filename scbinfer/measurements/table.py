@@ -1,0 +1,206 @@
+"""Simulated chances over log ratio, log advantage and log k_d t, precise only where a posterior needs them.
+
+One run gives all times at one node of ratio and advantage. Runs depend on the lattice and the seed, not on
+the data, and are kept in the store. Each comes in two halves, whose difference measures its error.
+"""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scbinfer import store
+from scbinfer.errors import InputError
+from scbinfer.measurements.term import Effort, Workshop
+from scbinfer.progress import announce
+from scbinfer.simulation.runtime import check_events, kernel
+
+# Ratios and times have the same nodes, from 1e-4, where they have reached their limit at zero, to 1e5.
+_STEP = 0.35
+_NODES = np.log(1e-4) + _STEP * np.arange(60)
+_GAIN_STEP = 0.25
+_GAINS = _GAIN_STEP * np.arange(-14, 15)  # logs of advantages
+_FEWEST = 256  # clones in a run
+_MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
+_LEFT_OUT = 0.003  # the share of a posterior, the costliest, that may rest on rougher nodes
+_STRAY_SECONDS = 10
+
+# From ratio, advantage, times, clones and a seed: for each time, the count in each column and their total.
+type Run = Callable[[float, float, NDArray, int, np.random.SeedSequence], NDArray]
+type Cost = Callable[[float, float, NDArray], NDArray]  # nanoseconds a clone, to reach each time
+
+
+class Table:
+    def __init__(
+        self, key: tuple[object, ...], run: Run, cost: Cost, columns: int, mutant: bool, workshop: Workshop
+    ) -> None:
+        self._key, self._run, self._cost, self._workshop = key, run, cost, workshop
+        self._gains = _GAINS if mutant else np.zeros(1)
+        shape = len(_NODES), len(self._gains), len(_NODES)
+        self._clones = np.zeros(shape, np.int64)
+        self._counts = np.zeros((*shape, 2, columns + 1), np.float32)
+        self._angles = np.zeros((*shape, columns), np.float32)
+        self._costs: dict[tuple[int, int], NDArray] = {}
+        self._shaken: tuple[int, Table] | None = None
+
+    def __call__(self, ratio: NDArray, advantage: NDArray | None, times: NDArray) -> NDArray:
+        """The chances [draw, time, column], from ratios and advantages [draw] and k_d t [draw, time]."""
+        return np.sin(_cubic(self._angles, *self._positions(ratio, advantage, times))) ** 2
+
+    def cover(
+        self, ratio: NDArray, advantage: NDArray | None, time: NDArray, clones: float, effort: Effort
+    ) -> bool:
+        """Refine the nodes around these draws, up to their `time`, for data of so many clones."""
+        if self._workshop.closed:
+            return False
+        positions = self._positions(ratio, advantage, time)
+        reach = (1 + ratio) * (1 + time)
+        bulk = reach <= np.quantile(reach, 1 - _LEFT_OUT)
+        cells = [own[bulk].astype(int) for own in positions]
+        if effort.power == 1 and max(cells[0].max(), cells[2].max()) >= len(_NODES) - 2:
+            raise _too_far(ratio[bulk], time[bulk])
+        least = _rounded_up(max(effort.precision * clones, _FEWEST))
+        runs, lacking = [], np.zeros(self._clones.shape, bool)
+        for node, gain, last in self._around(*cells):
+            seconds = self._seconds(node, gain)
+            last = min(last | 1, len(_NODES) - 1)  # fewer distinct runs for the store
+            last = min(last, np.searchsorted(seconds * least, effort.most) - 1)
+            if last >= 3 and self._clones[node, gain, last] < least:
+                spare = min(effort.spare / seconds[last], _MOST_PRECISION * clones)
+                size = max(least, _rounded_up(max(spare, 1)) // 2)
+                lacking[node, gain, : last + 1] = self._clones[node, gain, : last + 1] < least
+                runs.append((node, gain, int(last), size, size * seconds[last]))
+        # Nodes at a cubic's far ends weigh little, so a few stragglers are no reason for another round.
+        corners = product(*((cell, np.minimum(cell + 1, n - 1)) for cell, n in zip(cells, lacking.shape, strict=True)))
+        changed = np.any([lacking[corner] for corner in corners], axis=0).mean() > _LEFT_OUT
+        if runs:
+            if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
+                raise _too_far(ratio[bulk], time[bulk])
+            self._simulate(runs)
+        return bool(changed)
+
+    def shaken(self, number: int) -> "Table":
+        """A table that differs from this one as this one does from the truth."""
+        if self._shaken is None or self._shaken[0] != number:
+            signs = np.random.default_rng(number).choice([-0.5, 0.5], self._clones.shape[:2])
+            known = self._clones > 0
+            first, second = np.moveaxis(_angles_of(self._counts[known]), 1, 0)
+            other = copy.copy(self)
+            other._shaken = None
+            other._angles = self._filled(self._angles[known] + signs[known.nonzero()[:2]][:, None] * (first - second))
+            self._shaken = number, other
+        return self._shaken[1]
+
+    def _positions(self, ratio: NDArray, advantage: NDArray | None, times: NDArray) -> list[NDArray]:
+        """On the three axes, in steps from their first nodes."""
+        along, when = ((np.log(np.maximum(own, 1e-9)) - _NODES[0]) / _STEP for own in (ratio, times))
+        gain = np.zeros(len(ratio)) if advantage is None else (np.log(advantage) - _GAINS[0]) / _GAIN_STEP
+        return [own.clip(0, n - 1) for own, n in zip((along, gain, when), self._clones.shape, strict=True)]
+
+    def _around(self, along: NDArray, gain: NDArray, when: NDArray) -> list[tuple[int, int, int]]:
+        """The nodes of the cubics through these cells, each with its last time."""
+        last = np.full(self._clones.shape[:2], -1)
+        np.maximum.at(last, (along, gain), np.maximum(when + 2, 3))
+        wide = np.full_like(last, -1)
+        for cell in np.argwhere(last >= 0):
+            block = tuple(slice(max(min(at - 1, n - 4), 0), max(at + 3, 4)) for at, n in zip(cell, last.shape, strict=True))
+            wide[block] = np.maximum(wide[block], last[tuple(cell)])
+        return [(int(node), int(gain), int(wide[node, gain])) for node, gain in np.argwhere(wide >= 0)]
+
+    def _seconds(self, node: int, gain: int) -> NDArray:
+        if (node, gain) not in self._costs:
+            nanoseconds = self._cost(np.exp(_NODES[node]), np.exp(self._gains[gain]), np.exp(_NODES))
+            self._costs[node, gain] = 1e-9 * np.maximum.accumulate(nanoseconds)
+        return self._costs[node, gain]
+
+    def _simulate(self, runs: list[tuple[int, int, int, int, float]]) -> None:
+        spent = np.cumsum([0, *(run[-1] for run in runs)])
+        check_events(1e9 * spent[-1])  # an event takes about a nanosecond
+        for (node, gain, last, size, _), done in zip(runs, spent, strict=False):
+            announce("Simulating the tissue", done, spent[-1])
+            rates = float(np.exp(_NODES[node])), float(np.exp(self._gains[gain]))
+            entropy = self._workshop.seed, node, gain, size
+            key = *self._key, *(round(rate, 9) for rate in rates), round(float(_NODES[last]), 9), entropy
+            counts = store.kept(key, partial(self._halves, rates, last, size, entropy))
+            better = np.flatnonzero(self._clones[node, gain, : last + 1] <= size)
+            self._counts[node, gain, better], self._clones[node, gain, better] = counts[better], size
+        self._angles = self._filled(_angles_of(self._counts[self._clones > 0].sum(axis=1)))
+        self._shaken = None
+
+    def _halves(self, rates: tuple[float, float], last: int, size: int, entropy: tuple[int, ...]) -> NDArray:
+        times, seeds = np.exp(_NODES[: last + 1]), np.random.SeedSequence(entropy).spawn(2)
+        return np.stack([self._run(*rates, times, size // 2, seed) for seed in seeds], axis=1)
+
+    def _filled(self, known: NDArray) -> NDArray:
+        """Nodes that were never simulated borrow from the nearest limit.
+
+        Large ratios have mixed the tissue, and long times have reached fixation.
+        """
+        source = np.where(self._clones > 0, np.cumsum(self._clones > 0).reshape(self._clones.shape) - 1, -1)
+        early = np.exp(_NODES) < 10
+        source[..., early] = _carried(source[..., early], 0)
+        for axis in (2, 0, 1):
+            source = np.flip(_carried(np.flip(_carried(source, axis), axis), axis), axis)
+        return known.astype(np.float32)[source]
+
+
+def _carried(source: NDArray, axis: int) -> NDArray:
+    """Each gap, which is negative, filled with the last value before it."""
+    steps = np.arange(source.shape[axis]).reshape([-1 if own == axis else 1 for own in range(3)])
+    return np.take_along_axis(source, np.maximum.accumulate(steps * (source >= 0), axis), axis)
+
+
+def _angles_of(counts: NDArray) -> NDArray:
+    """On the arcsine scale noise is even. Half a clone keeps what was never seen from being impossible."""
+    return np.arcsin(np.sqrt((counts[..., :-1].astype(float) + 0.5) / (counts[..., -1:] + 1.0)))
+
+
+def _rounded_up(clones: float) -> int:
+    return 2 ** int(np.ceil(np.log2(clones)))
+
+
+def _too_far(ratio: NDArray, time: NDArray) -> InputError:
+    return InputError(
+        f"The fit reaches a ratio of {ratio.max():,.0f} and k_d t = {time.max():,.0f}, too far to simulate. "
+        "Check that the data count survivors, that their unit of time is the organ's, and that the priors "
+        "suit them."
+    )
+
+
+@kernel
+def _weights(position: float, size: int) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of the four nearest nodes, and their weights in the Lagrange cubic."""
+    first = max(min(int(position) - 1, size - 4), 0)
+    a = position - first
+    b, c, d = a - 1, a - 2, a - 3
+    return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
+
+
+@kernel
+def _cubic(angles: NDArray, along: NDArray, gain: NDArray, when: NDArray) -> NDArray:
+    nodes, gains, moments, columns = angles.shape
+    flat = angles.reshape(-1)
+    found = np.empty((len(along), when.shape[1], columns))
+    span = np.empty(4 * columns, np.float32)  # four moments lie side by side, so this loop vectorises
+    for draw in range(len(along)):
+        i, by_ratio = _weights(along[draw], nodes)
+        j, by_gain = _weights(gain[draw], gains)
+        for time in range(when.shape[1]):
+            k, by_time = _weights(when[draw, time], moments)
+            for at in range(4 * columns):
+                span[at] = 0
+            for a in range(4):
+                for b in range(min(gains, 4)):
+                    start = np.uint64((((i + a) * gains + j + b) * moments + k) * columns)
+                    weight = np.float32(by_ratio[a] * by_gain[b])
+                    for at in range(4 * columns):
+                        span[at] += weight * flat[start + np.uint64(at)]
+            for column in range(columns):
+                total = 0.0
+                for c in range(4):
+                    total += by_time[c] * span[c * columns + column]
+                found[draw, time, column] = total
+    return found

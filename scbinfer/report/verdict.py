@@ -1,0 +1,42 @@
+"""A fit's warnings as one judgement in words. It never says more than which checks have passed."""
+
+from scbinfer.inference.result import Fit
+
+_DOUBTS = {
+    "synthetic_data": "the data are synthetic, and no evidence about any real tissue",
+    "assumed_error": "the error bar of the data is an assumption",
+    "assumed_reading": "something in the data file had to be assumed",
+    "not_converged": "the sampler has not converged",
+    "simulation_noise": "the simulations are too noisy for these data",
+    "weakly_identified": "the data say little about the ratio",
+    "outside_model": "the data lie outside what the model can produce",
+    "poor_fit": "the model does not reproduce the data",
+    "failed_check": "data that were not fitted contradict the fit",
+    "conflict": "the measurements disagree",
+    "sensitive": "the result depends on a setting that the data cannot decide",
+    "approximate_law": "the method is an approximation, whose intervals miss too often",
+    "short_time": "the data are too early for a long-time law",
+    "pooled_animals": "differences between animals are left out",
+}
+
+
+def verdict(fit: Fit) -> str:
+    record, analysis = fit._record, fit._analysis
+    codes = dict.fromkeys(own["code"] for own in record.warnings)
+    checks = {  # each with whether it was made, and the warnings by which it fails
+        "the runs agree": (True, ["not_converged"]),
+        "the data constrain the ratio": ("ratio" in analysis.free_rates, ["weakly_identified"]),
+        "the fitted data look like the model's": (True, ["poor_fit", "outside_model"]),
+        "the measurements agree": (record.agreement, ["conflict"]),
+        "the other data lie within their prediction": (any(not own.fitted for own in record.measurements), ["failed_check"]),
+    }
+    passed = [said for said, (made, failures) in checks.items() if made and not codes.keys() & failures]
+    sentences = [
+        f"Take care: {'; '.join(f'{_DOUBTS.get(code, code)} ({code})' for code in codes)}." * bool(codes),
+        f"Checks passed: {'; '.join(passed)}." * bool(passed),
+        "It was saved before fits were checked for failed predictions, approximate laws and sensitivity: fit "
+        "it again for those." * (not record.measurements),
+        "The intervals assume the model and the priors as the organ file gives them, and "
+        + ("one mutant clone among normal cells." if record.mutants else "that all clones compete as equals."),
+    ]
+    return " ".join(filter(None, sentences))
