@@ -82,7 +82,7 @@ def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
     data = {view: [experiment(view, seed) for seed in range(replicates)] for view in views}
 
     def fold(view: str) -> str:
-        fits = [sidelights.solved(prepare("mammary", own, "auto", view=view), 0) for own in data[view]]
+        fits = [sidelights.solved(prepare("mammary", own, "auto", view=view), Workshop(0)) for own in data[view]]
         return (
             f"{np.median([own.interval('ratio')['high'] / own.interval('ratio')['low'] for own in fits]):.2f}"
         )

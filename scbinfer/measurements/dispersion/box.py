@@ -25,7 +25,7 @@ class Axis:
     offset: float = 0
     banked: bool = False  # whether tissues are simulated at its nodes only
 
-    def coordinate(self, value: NDArray | float) -> NDArray:
+    def coordinate(self, value: NDArray) -> NDArray:
         value = np.clip(value, self.lowest, self.highest)
         return np.log1p(value / self.offset) if self.offset else np.log(value)
 
@@ -36,7 +36,7 @@ class Axis:
         """The two ends of a range that holds these values with room to spare, and the step of its nodes."""
         low, high = np.quantile(self.coordinate(values), [0.003, 0.997])
         room = np.clip(0.2 * (high - low), _NARROWEST, 0.4)
-        floor, ceiling = self.coordinate(self.lowest), self.coordinate(self.highest)
+        floor, ceiling = self.coordinate(np.array([self.lowest, self.highest]))
         low, high = max(low - room, floor), min(high + room, ceiling)
         if not self.banked:
             return low, high, 0

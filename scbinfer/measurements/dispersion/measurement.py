@@ -89,7 +89,7 @@ class Dispersion(Measurement):
         return {"cell_diameter": settings.cell_diameter} if settings.cell_diameter else {}
 
     @classmethod
-    def for_other_data(cls, settings: Any) -> Source:
+    def for_other_data(cls, settings: Any) -> Any:
         gone = {"mean": None, "error": None, "assumed_error": False}
         return super().for_other_data(settings).model_copy(update=gone)
 

@@ -126,6 +126,6 @@ def _widest_gaps(xs: NDArray, ys: NDArray, zs: NDArray, sizes: NDArray) -> NDArr
             for cell in range(left):
                 dx, dy, dz = x[cell] - a, y[cell] - b, z[cell] - c
                 reach[cell] = min(reach[cell], dx * dx + dy * dy + dz * dz)
-            joining = reach[:left].argmin()
+            joining = int(reach[:left].argmin())
             squares[clone] = max(squares[clone], reach[joining])
     return np.sqrt(squares)

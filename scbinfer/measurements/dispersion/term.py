@@ -38,7 +38,7 @@ class Emulated(Term):
     def __init__(self, study: Study, observed: NDArray, clones: float) -> None:
         self.study, self.observed, self.clones = study, observed, clones
         self._regression: Regression | None = None
-        self._leeway = np.zeros(())  # added to the summaries' covariance
+        self._leeway: NDArray | float = 0  # added to the summaries' covariance
         self._simulated = self._rounds = 0
 
     def _learn(self, draws: Values, clones: int, rng: np.random.Generator) -> Regression:
