@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scbinfer.reading.histories import intervals, marginal_counts
+from scbinfer.measurements.survival.histories import intervals, marginal_counts
 
 
 def histories(*clones, row=0.0):

@@ -22,6 +22,7 @@ from scbinfer.progress import announce
 
 _MOST_CHOICES = 200
 _HOPELESS = 1e-5  # a choice with less than this under a tempered likelihood is not followed further
+_MINOR = 0.05  # a choice with less than this gets rougher simulations
 _GUIDES = 1000  # draws that show a term where to be precise
 _MOST_ROUNDS = 12
 _STRAY_SCORE = 3.72  # leaves 1 in 10,000 of the prior above it
@@ -136,7 +137,9 @@ class Model:
             for term, columns in uses:
                 logs = sample.log_weights + np.log(odds[:, columns].sum(axis=1) + 1e-300)
                 guides = importance.resampled(importance.flattened(logs, 30)[0], _GUIDES, rng)
-                changed |= term.refine({name: own[guides] for name, own in seen.items()}, effort)
+                minor = effort.power == 1 and weights @ odds[:, columns].sum(axis=1) < _MINOR
+                own_effort = replace(effort, precision=effort.precision / 4, spare=0) if minor else effort
+                changed |= term.refine({name: own[guides] for name, own in seen.items()}, own_effort)
             for term, _ in uses:
                 term.follow(self.term(measurement, leader))
         return changed

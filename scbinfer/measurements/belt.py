@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from scbinfer.simulation import clones, forward
 from scbinfer.simulation.lattice import NEUTRAL, Lattice, Loss, Mutation
 from scbinfer.theory.ancestry import fixation
 
-_USUAL_SURVIVAL = 0.15  # of a niche cell's clone, when sizes are scored
 _LEAST_SURVIVAL = 0.02  # that a run makes up for
 _TAKEOVER_CLONES = 500  # as if so many had been observed
 _TAKEOVER_TIME = 30  # a typical k_d t, for its cost
@@ -29,7 +29,7 @@ class Belt:
 
     def survival(self, owner: str, loss: Loss, rows: int, workshop: Workshop) -> Table:
         """By starting row. Its precision counts the clones of one row."""
-        run, cost = partial(self._survival, loss, rows), partial(self._cost, "survival", loss, 1)
+        run, cost = partial(self._survival, loss, rows), partial(self._cost, "survival", loss)
         return self._table(owner, ("survival", loss, rows), run, cost, rows, workshop)
 
     def sizes(self, owner: str, cells: bool, workshop: Workshop, plain: bool = False) -> Table:
@@ -37,9 +37,8 @@ class Belt:
 
         A `plain` table comes from the forward engine, which shares no code with the vector kernels.
         """
-        survivors = self.niche_rows * _USUAL_SURVIVAL
         run = partial(self._plain_sizes if plain else self._sizes, cells)
-        cost = self._plain_cost if plain else partial(self._cost, "cells" if cells else "sizes", "endpoint", survivors)
+        cost = self._plain_cost if plain else partial(self._sizes_cost, cells)
         return self._table(owner, ("sizes", cells, plain), run, cost, self.largest(cells), workshop)
 
     def largest(self, cells: bool) -> int:
@@ -64,9 +63,15 @@ class Belt:
             (owner, key), lambda: Table(key, run, cost, columns, bool(self.mechanism), workshop)
         )
 
-    def _cost(self, what: str, loss: Loss, gain: float, ratio: float, advantage: float, times: NDArray) -> NDArray:
+    def _cost(self, what: Any, loss: Loss, ratio: float, advantage: float, times: NDArray) -> NDArray:
         options = {"loss": loss, "mutation": self.mutation(advantage), "what": what}
-        return clones.cost(self.lattice, ratio, times, self.niche_rows, **options) / gain
+        return clones.cost(self.lattice, ratio, times, self.niche_rows, **options)
+
+    def _sizes_cost(self, cells: bool, ratio: float, advantage: float, times: NDArray) -> NDArray:
+        """For each survivor."""
+        survival = np.maximum(1 / (1 + 1.5 * times), 1 / self.largest(cells=True)) * min(advantage, 2) ** 2
+        each = self._cost("cells" if cells else "sizes", "endpoint", ratio, advantage, times)
+        return each / (self.niche_rows * survival.clip(_LEAST_SURVIVAL, 1))
 
     def _survival(
         self,
@@ -85,8 +90,8 @@ class Belt:
     def _sizes(
         self, cells: bool, ratio: float, advantage: float, times: NDArray, size: int, seed: np.random.SeedSequence
     ) -> NDArray:
-        """About `size` survivors at the last time that data can have: the final two only bend the cubic."""
-        counts = self.count_sizes(cells, ratio, advantage, times, size, times[-3], seed)
+        """About `size` survivors at the last time that data can have: the final one only bends the cubic."""
+        counts = self.count_sizes(cells, ratio, advantage, times, size, times[-2], seed)
         return np.column_stack([counts, counts.sum(axis=1)])
 
     def count_sizes(
@@ -134,4 +139,4 @@ class Belt:
         return np.tile([chance * size, size], (len(times), 1))
 
     def _takeover_cost(self, ratio: float, advantage: float, times: NDArray) -> NDArray:
-        return self._cost("survival", "endpoint", 1, ratio, advantage, np.full(len(times), _TAKEOVER_TIME))
+        return self._cost("survival", "endpoint", ratio, advantage, np.full(len(times), _TAKEOVER_TIME))

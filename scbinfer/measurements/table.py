@@ -7,7 +7,6 @@ the data, and are kept in the store. Each comes in two halves, whose difference 
 import copy
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +25,7 @@ _GAINS = _GAIN_STEP * np.arange(-14, 15)  # logs of advantages
 _FEWEST = 256  # clones in a run
 _MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
 _LEFT_OUT = 0.003  # the share of a posterior, the costliest, that may rest on rougher nodes
+_CHEAP_SECONDS = 0.003
 _STRAY_SECONDS = 10
 
 # From ratio, advantage, times, clones and a seed: for each time, the count in each column and their total.
@@ -53,34 +53,42 @@ class Table:
     def cover(
         self, ratio: NDArray, advantage: NDArray | None, time: NDArray, clones: float, effort: Effort
     ) -> bool:
-        """Refine the nodes around these draws, up to their `time`, for data of so many clones."""
+        """Refine the nodes around these draws, up to their `time`, for data of so many clones.
+
+        A node's precision is in proportion to its weight in the draws' cubics, down to a sixteenth.
+        """
         if self._workshop.closed:
             return False
-        positions = self._positions(ratio, advantage, time)
         reach = (1 + ratio) * (1 + time)
-        bulk = reach <= np.quantile(reach, 1 - _LEFT_OUT)
-        cells = [own[bulk].astype(int) for own in positions]
-        if effort.power == 1 and max(cells[0].max(), cells[2].max()) >= len(_NODES) - 2:
+        bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
+        along, gain, when = (own[bulk] for own in self._positions(ratio, advantage, time))
+        if effort.power == 1 and max(along.max(), when.max()) >= len(_NODES) - 2:
             raise _too_far(ratio[bulk], time[bulk])
-        least = _rounded_up(max(effort.precision * clones, _FEWEST))
-        runs, lacking = [], np.zeros(self._clones.shape, bool)
-        for node, gain, last in self._around(*cells):
-            seconds = self._seconds(node, gain)
-            last = min(last | 1, len(_NODES) - 1)  # fewer distinct runs for the store
-            last = min(last, np.searchsorted(seconds * least, effort.most) - 1)
-            if last >= 3 and self._clones[node, gain, last] < least:
-                spare = min(effort.spare / seconds[last], _MOST_PRECISION * clones)
-                size = max(least, _rounded_up(max(spare, 1)) // 2)
-                lacking[node, gain, : last + 1] = self._clones[node, gain, : last + 1] < least
-                runs.append((node, gain, int(last), size, size * seconds[last]))
-        # Nodes at a cubic's far ends weigh little, so a few stragglers are no reason for another round.
-        corners = product(*((cell, np.minimum(cell + 1, n - 1)) for cell, n in zip(cells, lacking.shape, strict=True)))
-        changed = np.any([lacking[corner] for corner in corners], axis=0).mean() > _LEFT_OUT
+        weights = _weights_of_nodes(np.zeros(self._clones.shape), along, gain, when)
+        weights = np.flip(np.flip(weights, 2).cumsum(axis=2), 2)  # data at earlier times use all before
+        shares, full = weights / weights.max(), _rounded_up(effort.precision * clones)
+        tiers = np.select([shares > 0.4, shares > 0.08, shares > 0], [1, 1 / 4, 1 / 16])
+        wanted = np.where(tiers > 0, np.maximum(full * tiers, _FEWEST), 0).astype(int)
+        runs, lacking = [], 0.0
+        for node, gain in np.argwhere((wanted > self._clones).any(axis=2)).tolist():
+            seconds, done = self._seconds(node, gain), self._clones[node, gain].copy()
+            for least in np.unique(wanted[node, gain])[::-1].tolist():
+                last = max(np.flatnonzero(wanted[node, gain] >= least)[-1], 3)
+                if seconds[last] * least < _CHEAP_SECONDS:  # fewer distinct runs for the store
+                    last = min(last | 1, len(_NODES) - 1)
+                last = int(min(last, np.searchsorted(seconds * least, effort.most) - 1))
+                if last >= 3 and done[last] < least:
+                    spare = min(effort.spare / seconds[last], _MOST_PRECISION * clones) * least / max(full, least)
+                    size = max(least, _rounded_up(max(spare, 1)) // 2)
+                    runs.append((node, gain, last, size, size * seconds[last]))
+                    done[: last + 1] = np.maximum(done[: last + 1], size)
+            far_short = 4 * self._clones[node, gain] < np.minimum(wanted[node, gain], done)
+            lacking += weights[node, gain, far_short].max(initial=0) / weights[..., 0].sum()
         if runs:
             if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
                 raise _too_far(ratio[bulk], time[bulk])
             self._simulate(runs)
-        return bool(changed)
+        return lacking > _LEFT_OUT
 
     def shaken(self, number: int) -> "Table":
         """A table that differs from this one as this one does from the truth."""
@@ -99,16 +107,6 @@ class Table:
         along, when = ((np.log(np.maximum(own, 1e-9)) - _NODES[0]) / _STEP for own in (ratio, times))
         gain = np.zeros(len(ratio)) if advantage is None else (np.log(advantage) - _GAINS[0]) / _GAIN_STEP
         return [own.clip(0, n - 1) for own, n in zip((along, gain, when), self._clones.shape, strict=True)]
-
-    def _around(self, along: NDArray, gain: NDArray, when: NDArray) -> list[tuple[int, int, int]]:
-        """The nodes of the cubics through these cells, each with its last time."""
-        last = np.full(self._clones.shape[:2], -1)
-        np.maximum.at(last, (along, gain), np.maximum(when + 2, 3))
-        wide = np.full_like(last, -1)
-        for cell in np.argwhere(last >= 0):
-            block = tuple(slice(max(min(at - 1, n - 4), 0), max(at + 3, 4)) for at, n in zip(cell, last.shape, strict=True))
-            wide[block] = np.maximum(wide[block], last[tuple(cell)])
-        return [(int(node), int(gain), int(wide[node, gain])) for node, gain in np.argwhere(wide >= 0)]
 
     def _seconds(self, node: int, gain: int) -> NDArray:
         if (node, gain) not in self._costs:
@@ -177,6 +175,20 @@ def _weights(position: float, size: int) -> tuple[int, tuple[float, float, float
     a = position - first
     b, c, d = a - 1, a - 2, a - 3
     return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
+
+
+@kernel
+def _weights_of_nodes(weights: NDArray, along: NDArray, gain: NDArray, when: NDArray) -> NDArray:
+    nodes, gains, moments = weights.shape
+    for draw in range(len(along)):
+        i, by_ratio = _weights(along[draw], nodes)
+        j, by_gain = _weights(gain[draw], gains)
+        k, by_time = _weights(when[draw], moments)
+        for a in range(4):
+            for b in range(min(gains, 4)):
+                for c in range(4):
+                    weights[i + a, j + b, k + c] += abs(by_ratio[a] * by_gain[b] * by_time[c])
+    return weights
 
 
 @kernel

@@ -26,10 +26,10 @@ class Effort:
 
 
 SKETCH = Effort(1 / 16, most=0.01)
-DRAFT = Effort(1, most=0.15)
+DRAFT = Effort(1, most=0.06)
 PREDICTION = Effort(4, spare=0.03)  # for data that are not fitted
 QUICK = Effort(16, spare=0.004)  # for studies, and for the fits that stand beside the main one
-FULL = Effort(16, spare=0.05)
+FULL = Effort(16, spare=0.1)
 
 
 @dataclass

@@ -28,7 +28,7 @@ def verdict(fit: Fit) -> str:
         "the data constrain the ratio": ("ratio" in analysis.free_rates, ["weakly_identified"]),
         "the fitted data look like the model's": (True, ["poor_fit", "outside_model"]),
         "the measurements agree": (record.agreement, ["conflict"]),
-        "the other data lie within their prediction": (any(not own.fitted for own in record.measurements), ["failed_check"]),
+        "the other data lie within their own error of the prediction": (any(not own.fitted for own in record.measurements), ["failed_check"]),
     }
     passed = [said for said, (made, failures) in checks.items() if made and not codes.keys() & failures]
     sentences = [

@@ -16,7 +16,7 @@ from scbinfer.measurements.term import PREDICTION, Effort, Term, Values, Worksho
 from scbinfer.theory import ring
 
 _TINY = 1e-12
-_DOUBLINGS = 9  # how often the search for the time to monoclonality may look twice as far
+_LOOKS = 20  # how often the search for the time to monoclonality may look half as far again
 
 
 class SizesTerm(Term):
@@ -80,12 +80,12 @@ class SizesTerm(Term):
     def monoclonal_time(self, values: Values) -> NDArray:
         """[draw, 1]: when half of the crypts that still hold a clone are filled by it, from induction."""
         low, high = np.zeros(len(values["delay"])), self._pace(values)
-        for _ in range(_DOUBLINGS):
+        for _ in range(_LOOKS):
             self._reach(values, high)
             early = self.sizes(values, high[:, None])[:, 0, -1] < 0.5
             if early.mean() < 0.003:
                 break
-            low, high = np.where(early, high, low), np.where(early, 2 * high, high)
+            low, high = np.where(early, high, low), np.where(early, 1.5 * high, high)
         for _ in range(10):
             middle = (low + high) / 2
             early = self.sizes(values, middle[:, None])[:, 0, -1] < 0.5
@@ -125,7 +125,7 @@ class BeltSizes(SizesTerm):
         return 2 / values["k_d"]
 
     def _reach(self, values: Values, time: NDArray) -> None:
-        self._table.cover(values["ratio"], values.get("advantage"), values["k_d"] * time, 1000, PREDICTION)
+        self._table.cover(values["ratio"], values.get("advantage"), values["k_d"] * time, 500, PREDICTION)
 
 
 class RingSizes(SizesTerm):

@@ -1,6 +1,33 @@
 """Clone histories reduced to the counts that each definition of loss needs."""
 
+import numpy as np
 import pandas as pd
+
+from scbinfer.errors import InputError
+
+_MOST_LOOKS = 5_000_000
+
+
+def ends_only(table: pd.DataFrame) -> bool:
+    """Whether each clone has one record, of when it was lost or last seen, as in survival analysis.
+
+    Clones that were each looked at once survive better early than late. These do the opposite.
+    """
+    early = table["time"] < table["time"].max()
+    if not table["clone"].is_unique or (~table["survived"][early]).sum() < 3:
+        return False
+    before, last = table["survived"][early], table["survived"][~early]
+    error = np.sqrt(table["survived"].var() * (1 / len(before) + 1 / len(last)))
+    return bool(not before.any() or last.mean() - before.mean() > 3 * error)
+
+
+def with_earlier_looks(table: pd.DataFrame) -> pd.DataFrame:
+    """Such records, with each clone alive at every earlier time of the study."""
+    times = np.unique(table["time"])
+    if len(table) * len(times) > _MOST_LOOKS:
+        raise InputError(f"The clones were lost at {len(times):,} different times, too many. Round them.")
+    clone, moment = np.nonzero(times < table["time"].to_numpy()[:, None])
+    return pd.concat([table, table.iloc[clone].assign(time=times[moment], survived=True)], ignore_index=True)
 
 
 def intervals(table: pd.DataFrame) -> pd.DataFrame:

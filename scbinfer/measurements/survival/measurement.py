@@ -20,6 +20,7 @@ from scbinfer.measurements.survival.cohorts import (
     pooled,
     row_bins,
 )
+from scbinfer.measurements.survival.histories import ends_only, with_earlier_looks
 from scbinfer.measurements.survival.plan import Following
 from scbinfer.measurements.term import Term, Workshop
 from scbinfer.measurements.tissue import Choice, Parameter, Tissue
@@ -105,17 +106,25 @@ class Survival(Measurement):
             )
 
     @cached_property
+    def _ends_only(self) -> bool:
+        return bool(self.data and self.data.kind == "histories" and ends_only(self.data.table))
+
+    @property
+    def _looks(self) -> Observations:
+        assert self.data is not None
+        return replace(self.data, table=with_earlier_looks(self.data.table)) if self._ends_only else self.data
+
+    @cached_property
     def cohorts(self) -> pd.DataFrame:
         """The data that the likelihood sees. Evidence compares two rules of loss only on the same counts."""
-        assert self.data is not None
         exact = self.settings.loss == ("first_exit",) and self.method == "lattice" and self.fitted
-        cohorts = cohorts_of(self.data, exact, self.hierarchical)
+        cohorts = cohorts_of(self._looks, exact, self.hierarchical)
         return at_latest_time(cohorts) if self.method in LAWS else cohorts
 
     @property
     def same_clones(self) -> bool:
         if self.data and self.data.kind == "histories":
-            return not self.data.table["clone"].is_unique
+            return self._ends_only or not self.data.table["clone"].is_unique
         return self.settings.same_clones
 
     @property
@@ -205,8 +214,15 @@ class Survival(Measurement):
         return check(shares, np.arcsin(np.sqrt(shares.clip(0, 1))), 0.01, labels)
 
     def doubts(self, findings: Findings) -> Iterator[tuple[str, str]]:
+        yield from super().doubts(findings)
+        if self._ends_only:
+            yield (
+                "assumed_reading",
+                "Each clone has one line, and the early ones are losses, so each time was read as when the "
+                "clone was found lost or last seen, after a look at every earlier time. A line for each "
+                "look decides it.",
+            )
         if self.method not in LAWS:
-            yield from super().doubts(findings)
             return
         if divisions := self._short:
             yield (
@@ -279,7 +295,8 @@ class Survival(Measurement):
         ]
         return [
             f"Of its {len(points)} points, the 95% interval of the expected survival falls short of {above} "
-            f"and overshoots {below}. Unlike the check, that interval leaves out their own error.",
+            f"and overshoots {below}. That interval leaves out their own error, which the check allows for"
+            + (": without counts it has only its prior, so the check is lenient." if "fraction" in self.cohorts else "."),
             pd.DataFrame(rows, columns=["time", "row", "measured", "expected"]),
         ]
 
@@ -295,7 +312,7 @@ class Survival(Measurement):
             raise InputError("A simulation needs to know the niche: add a [survival] table with niche_rows.")
         rules = self.same_clones, _max_row(self.settings, self.tissue.lattices[0].rows)
         if self.data:
-            return Following.shown_by(cohorts_of(self.data, exact=False, by_animal=False), *rules)
+            return Following.shown_by(cohorts_of(self._looks, exact=False, by_animal=False), *rules)
         stated = self.tissue.protocol
         assert stated is not None
         return Following.even(stated.rows, stated.times, stated.clones, *rules)
