@@ -80,10 +80,10 @@ def _images(sheet: Sheet, log: Log) -> list[pd.Series]:
         image = labels(each(cells["label"], lambda cell: str(cell).partition(":")[0]))
         if pd.Series(image.unique()).str.contains(_IMAGE_FILE).all() or not sheet.texts[0]:
             found[sheet.headers["label"]] = image
-        if sheet.headers["label"] not in found or image.is_unique:
-            found.pop(sheet.headers["label"], None)
-            log.notes.append(f"The column {quote(sheet.headers['label'])} names no images, and was not used.")
-    found = {header: text for header, text in found.items() if text.nunique() > 1}
+    for name in (name for name in ("image", "label") if name in cells):
+        if (header := sheet.headers[name]) not in found or (found[header].is_unique and len(cells) > 1):
+            log.notes.append(f"The column {quote(header)} does not group the cells, and was not used.")
+    found = {header: text for header, text in found.items() if 1 < text.nunique() < len(text)}
     if found:
         log.notes.append(f"Cells in different images ({some(map(quote, found))}) are in different clones.")
     return list(found.values())

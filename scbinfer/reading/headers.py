@@ -44,12 +44,8 @@ def find_header(head: Sequence[Sequence[object]], mapping: dict[str, str]) -> He
     for i, line in enumerate(lines):
         if not any(line):
             continue
-        rest = lines[i + 1 :]
-        header = replace(_understand(line, rest, mapping), above=lines[:i], own=[line])
-        if rest and _continues(header, rest[0], mapping) and (texts := _joined(line, rest[0])):
-            both = _understand(texts, rest[1:], mapping)
-            header = replace(both, above=lines[:i], own=[line, rest[0]]) if both.family else header
-        header = _with_units(header, mapping)
+        header = replace(_understand(line, lines[i + 1 :], mapping), above=lines[:i], own=[line])
+        header = _with_units(_with_next_line(header, mapping), mapping)
         if header.family:
             return _with_title(header)
         if len(header.candidates) > len(nearest.candidates) or not nearest.texts:
@@ -155,12 +151,21 @@ def _with_row_titles(texts: Text, below: list[Text]) -> Text:
     return ["size", *texts[1:]] if sized else texts
 
 
-def _continues(header: Header, line: Text, mapping: dict[str, str]) -> bool:
-    """Whether the next line could be more of this header, and not its first data."""
-    if not header.family:
-        alone = _understand(line, [], mapping)
-        return not alone.family or bool(alone.visits)
-    if sum(map(bool, line)) < 2 and not meanings("".join(line)):  # a heading
+def _with_next_line(header: Header, mapping: dict[str, str]) -> Header:
+    """The header of two lines that begins here, if there is one."""
+    top, low = header.own[0], header.below[0] if header.below else []
+    if (header.family and not _continues(header, low)) or not (texts := _joined(top, low)):
+        return header
+    both, alone = _understand(texts, header.below[1:], mapping), _understand(low, [], mapping)
+    # Above a line that is whole by itself, only words about all its times or rows are more than a title.
+    if not both.family or (alone.family and not (alone.visits and alone.visits.keys() == both.visits.keys())):
+        return header
+    return replace(both, above=header.above, own=[top, low])
+
+
+def _continues(header: Header, line: Text) -> bool:
+    """Whether the next line could be more of a whole header, and not its first data or a heading."""
+    if sum(map(bool, line)) < 2 and not meanings("".join(line)):
         return False
     keys = [found[0][1] for name, found in header.candidates.items() if name in ("row", "time", "size")]
     under = [(header.texts[j], line[j]) for j in keys if j < len(line)]

@@ -99,18 +99,25 @@ def _account_for_columns(header: Header, ignored: dict[int, str], grid: pd.DataF
         log.notes.append(f"Columns not used: {some(map(quote, ignored.values()), 40)}.")
     if not header.visits:
         return
-    seen = {str(visit.value).removesuffix(".0") for visit in header.visits.values()}
+    first, seen = min(header.visits), {str(v.value).removesuffix(".0") for v in header.visits.values()}
+
+    def mostly(j: int, pattern: str) -> bool:
+        return j in grid and grid[j].astype(str).str.fullmatch(pattern).mean() > 0.5
+
+    like_a_visit = r"\d+/\d+" if mostly(first, r"\d+/\d+") else r"[\d.,% ]+"
     for j, text in ignored.items():
-        numbers = re.findall(r"\d+(?:\.\d+)?", header.texts[j])
-        timed = numbers and numbers[0] not in seen and (unit_in(text) in SECONDS or "row" in fold(text))
-        beside = j > min(header.visits) and j not in header.visits
-        cells = grid[j].astype(str) if j in grid else pd.Series(dtype=str)
-        alike = cells.str.fullmatch(r"\d+/\d+" if header.texts[j] else r"[\d.,/% ]+").mean() > 0.5
-        sized = header.family == "sizes" and j not in header.visits and numbers and not text[0].isalpha()
-        if timed or sized or (beside and alike and not meanings(text)):
+        if j in header.visits:  # an error beside a mean
+            continue
+        if number := re.search(r"\d+(\.\d+)?", header.texts[j]):
+            placed = number[0] not in seen and (unit_in(text) in SECONDS or "row" in fold(text))
+            doubted = placed or (header.family == "sizes" and not text[0].isalpha())
+        else:
+            doubted = j > first and (not header.texts[j] or "/" in like_a_visit) and not meanings(text)
+            doubted = doubted and mostly(j, like_a_visit)
+        if doubted:
             log.assumptions.append(
                 f"{quote(text)} looks like data, but its header was not understood, so it was left out. Head "
-                f"it like {quote(header.texts[min(header.visits)])}, or name it with --column NAME=HEADER."
+                f"it like {quote(header.texts[first])}, or name it with --column NAME=HEADER."
             )
 
 

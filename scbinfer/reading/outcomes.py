@@ -63,7 +63,11 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
     if _are_shares(sheet, name, above, totalled, log):
         return _from_shares(sheet, name, log)
     if totalled:
-        return "counts", _counts(sheet, name, above, below, log), [name, "total", "lost"]
+        return (
+            "counts",
+            _counts(sheet, name, above, below, log),
+            [name, "total" if "total" in cells else "lost"],
+        )
     if "fraction" in cells:
         return _from_shares(sheet, "fraction", log)
     if yes_no:

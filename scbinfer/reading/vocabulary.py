@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in, words
 
-# Headers, without spaces or units. Those after the bar count only when no other column fits.
+# Headers, without spaces or units. Those after a bar count only when no other column fits.
 _SYNONYMS = {
     "row": "row rows position pos startingrow startrow initialrow startingposition startposition "
     "initialposition cellposition cellrow rownumber | tier level",
@@ -17,7 +17,7 @@ _SYNONYMS = {
     "labeledcrypts | count",
     "fraction": "fraction frac proportion retention retentionprobability survivalprobability "
     "fractionretained fractionsurviving fractionsurvived survivingfraction survivalfraction "
-    "retainedfraction proportionretained meanretention | probability mean average",
+    "retainedfraction proportionretained meanretention | probability | mean average",
     "spread": "sd sem se std stdev stddev cv ci error err lower upper",
     "size": "size sizes clonesize clonesizes eighths quarters sixteenths cryptfraction | width clonewidth",
     "parts": "parts outof totalparts denominator | segments sectors",
