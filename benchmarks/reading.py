@@ -6,6 +6,7 @@ Run ``python benchmarks/reading.py`` on Linux or macOS. Each measurement has a p
 peak memory is its own; times leave out imports, and memory includes them.
 """
 
+import gzip
 import resource
 import tempfile
 import time
@@ -23,8 +24,6 @@ import scipy.spatial  # noqa: F401 (read imports it on first use)
 
 from scbinfer.errors import InputError
 from scbinfer.reading import read
-from scbinfer.reading.distances import clone_sums, summaries, weighted
-from scbinfer.reading.histories import intervals, marginal_counts
 
 
 def write_histories(path: Path, clones: int) -> None:
@@ -45,6 +44,7 @@ def write_refused(folder: Path) -> None:
         b"x,y\n" + b"1.0000000000000000000000000,2.00000000000000000000000\n" * 1_900_000
     )
     (folder / "long.csv").write_bytes(b"x,y\n" + b"1,2\n" * 2_000_000)
+    (folder / "gigabyte.csv.gz").write_bytes(gzip.compress(b" " * 1_000_000) * 1000)
     entities = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))
     (folder / "entities.xml").write_text(f'<!DOCTYPE a [<!ENTITY e0 "e">{entities}]><a>&e9;</a>')
     with (
@@ -55,19 +55,13 @@ def write_refused(folder: Path) -> None:
             part.write(b" " * 1_000_000)
 
 
-def summarise(path: Path) -> None:
-    found = read(path, max_row=3, time_unit="day")
-    if found.kind == "histories":
-        intervals(found.table)
-        marginal_counts(found.table)
-    else:
-        sums = clone_sums(found.table["clone"].to_numpy(), found.table["distance"].to_numpy())
-        summaries(weighted(sums, "clone").sum(axis=0))
+def load(path: Path) -> None:
+    read(path, max_row=3, time_unit="day")
 
 
 def refuse(path: Path) -> str:
     try:
-        summarise(path)
+        load(path)
     except InputError as error:
         return str(error).partition(". ")[0]
     raise AssertionError(f"{path.name} was accepted")
@@ -97,7 +91,7 @@ def main() -> None:
             times = []
             for count in (size // 10, size):
                 apart(write, path, count)
-                (seconds, peak, _), (plain, _, _) = apart(summarise, path), apart(pd.read_csv, path)
+                (seconds, peak, _), (plain, _, _) = apart(load, path), apart(pd.read_csv, path)
                 times.append(seconds)
                 scaling = f", in {seconds / times[0]:.1f} times the time of a tenth" * (count == size)
                 print(f"| {count:,} {what} | {seconds:.2f} | {peak:.0f} | {plain:.2f} | read{scaling} |")

@@ -115,6 +115,7 @@ def test_groups_are_kept_even_with_no_clones(load):
     [
         ("time,size,Anzahl\n" + LONG, "--column count="),
         ("day,1,2,>2\n4,5,4,3\n", "'>2' looks like data"),
+        ("size,d4\n1,NA\n2,5\n", "taken as 0"),
         ("size,d4,d7,d10\n1,75,50,33\n2,25,50,66\n", "percentages"),
     ],
 )

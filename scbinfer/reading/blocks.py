@@ -64,7 +64,8 @@ def observations(
         marks = [i for i, (role, _) in roles.items() if role != "remark" and i < data.index[-1]]
         _doubt_blocks(at_lines(origin, grid["line"][marks]), data, columns, tallied, log)
     elif -1 in columns.values() and not any(role == "heading" for role, _ in roles.values()):
-        raise NoSuchColumn(f"{origin.place} has no column {HEADING!r}, and no headings between its lines.")
+        fault = NoSuchColumn if columns.get("group") == -1 else InputError
+        raise fault(f"{origin.place} has no column {HEADING!r}, and no headings between its lines.")
     return data
 
 

@@ -154,7 +154,8 @@ def _with_row_titles(texts: Text, below: list[Text]) -> Text:
 def _with_next_line(header: Header, mapping: dict[str, str]) -> Header:
     """The header of two lines that begins here, if there is one."""
     top, low = header.own[0], header.below[0] if header.below else []
-    if (header.family and not _continues(header, low)) or not (texts := _joined(top, low)):
+    hopeful = _continues(header, low) if header.family else header.candidates or any(map(meanings, low))
+    if not hopeful or not (texts := _joined(top, low)):
         return header
     both, alone = _understand(texts, header.below[1:], mapping), _understand(low, [], mapping)
     # Above a line that is whole by itself, only words about all its times or rows are more than a title.

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -58,14 +58,19 @@ def xml_tables(place: str, root: Any, wanted: str | None, log: Log) -> Tables:
 
 def bundle_tables(place: str, data: bytes, wanted: str | None, log: Log) -> Tables:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        check_limit(place, "unpacked", sum(member.file_size for member in archive.infolist()))
-        results = _results(archive)
+        archive, unpacked = zipfile.ZipFile(io.BytesIO(data)), 0
+
+        def part(name: str) -> bytes:  # several tables may name one part
+            nonlocal unpacked
+            check_limit(place, "unpacked", unpacked := unpacked + archive.getinfo(name).file_size)
+            return archive.read(name)
+
+        results = _results(archive.namelist(), part)
         for name in archive.namelist():
             if (found := re.fullmatch(r"data/sheets/([^/]+)/sheet\.json", name)) and found[1] not in results:
-                sheet = json.loads(archive.read(name))
+                sheet = json.loads(part(name))
                 table = sheet["table"]
-                columns = _bundled_columns(place, archive, table)
+                columns = _bundled_columns(place, part, table)
                 form, kind = table.get("dataFormat", ""), table.get("format", "")
                 yield _table(place, _title(sheet), columns, form, kind, wanted, log)
     except InputError:
@@ -76,10 +81,9 @@ def bundle_tables(place: str, data: bytes, wanted: str | None, log: Log) -> Tabl
         ) from error
 
 
-def _results(archive: zipfile.ZipFile) -> set[str]:
+def _results(names: list[str], part: Callable[[str], bytes]) -> set[str]:
     """The sheets that analyses have made, where the document lists those that hold data."""
-    names = archive.namelist()
-    listed = json.loads(archive.read("document.json")).get("sheets", {}) if "document.json" in names else {}
+    listed = json.loads(part("document.json")).get("sheets", {}) if "document.json" in names else {}
     every = {name.split("/")[2] for name in names if name.startswith("data/sheets/")}
     return every - set(listed["data"]) if every & set(listed.get("data", ())) else set()
 
@@ -89,8 +93,8 @@ def _title(record: dict[str, Any]) -> str:
     return str(title.get("string", "") if isinstance(title, dict) else title)
 
 
-def _bundled_columns(place: str, archive: zipfile.ZipFile, table: dict[str, Any]) -> list[_Column]:
-    data = archive.read(f"data/tables/{table['uid']}/data.csv")
+def _bundled_columns(place: str, part: Callable[[str], bytes], table: dict[str, Any]) -> list[_Column]:
+    data = part(f"data/tables/{table['uid']}/data.csv")
     check_limit(place, "bytes", len(data))
     lines = list(csv.reader(io.StringIO(data.decode("utf-8-sig"))))
     check_limit(place, "cells", len(lines) * max(map(len, lines), default=0))
@@ -103,7 +107,7 @@ def _bundled_columns(place: str, archive: zipfile.ZipFile, table: dict[str, Any]
     columns = []
     for key in ("rowTitlesDataSet", "xDataSet", "dataSets"):
         for uid in table[key] if key == "dataSets" else filter(None, [table.get(key)]):
-            record = json.loads(archive.read(f"data/sets/{uid}.json"))
+            record = json.loads(part(f"data/sets/{uid}.json"))
             subcolumns: list[list[str | None]] = [
                 next(cells, []) for _ in range(width if key == "dataSets" else 1)
             ]

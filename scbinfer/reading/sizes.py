@@ -99,7 +99,13 @@ def _scored(sheet: Sheet, measure: str, log: Log) -> Sheet:
             empty &= blank(sheet.cells[other])
     if empty.all():
         raise InputError(f"{sheet.origin.place}: the column {quote(sheet.headers[name])} is empty.")
-    if empty.any():
+    unknown = empty & each(sheet.cells[name], lambda cell: any(map(str.isalpha, str(cell))) or cell == "?")
+    moment = [sheet.cells[own].astype(str) for own in ("group", "animal", "time") if own in sheet.cells]
+    if name != measure and (unknown := unknown & (~empty).groupby(moment).transform("any")).any():
+        log.assumptions.append(
+            f"A count that is not known was taken as 0: {sheet.where(unknown)}. Write 0, or remove that time."
+        )
+    elif empty.any():
         log.notes.append(f"{plural(int(empty.sum()), 'empty cell')} taken as no clone: {sheet.where(empty)}.")
     return replace(sheet, cells=sheet.cells[~empty])
 

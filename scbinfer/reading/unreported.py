@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from scbinfer.reading.vocabulary import ERRORS
 
+_XLS_WORKSHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"  # the record with which one begins
 _CELL = re.compile(  # its attributes, its formula and its value
     rb"<(?:\w+:)?c(\s[^<>]*)>\s*(<(?:\w+:)?f\b[^<>]*>(?:[^<]*</[\w:]+>)??)?\s*"
     rb"(?:<(?:\w+:)?v\b[^<>]*>([^<]*)|</(?:\w+:)?c>)"
@@ -19,20 +20,23 @@ class Unreported:
     merged: list[tuple[int, int, int]] = field(default_factory=list)  # top row, column, last row
 
 
-def in_archive(archive: zipfile.ZipFile, index: int) -> Unreported:
-    """For the sheet at this place in an xlsx or ods workbook."""
+def by_sheet(data: bytes, archive: zipfile.ZipFile | None) -> list[Unreported]:
+    """For each worksheet of a workbook, in order."""
+    if archive is None:
+        return [_in_xls(records) for records in data.split(_XLS_WORKSHEET)[1:]]
     if "content.xml" in archive.namelist():
-        return _in_ods(re.split(rb"<table:table[\s>]", archive.read("content.xml"))[index + 1])
-    sheet = re.findall(rb"<(?:\w+:)?sheet\s[^<>]*>", archive.read("xl/workbook.xml"))[index]
+        return [_in_ods(xml) for xml in re.split(rb"<table:table[\s>]", archive.read("content.xml"))[1:]]
     links = re.findall(rb"<(?:\w+:)?Relationship\s[^<>]*>", archive.read("xl/_rels/workbook.xml.rels"))
-    link = next(link for link in links if _value(link, b"Id") == _value(sheet, rb"\w+:id"))
-    target = _value(link, b"Target").decode().lstrip("/").removeprefix("xl/").lower()
-    return _in_xlsx(archive.read(next(name for name in archive.namelist() if name.lower() == f"xl/{target}")))
+    targets = {_value(link, b"Id"): _value(link, b"Target").decode().lower() for link in links}
+    sheets = re.findall(rb"<(?:\w+:)?sheet\s[^<>]*>", archive.read("xl/workbook.xml"))
+    paths = ["xl/" + targets[_value(sheet, rb"\w+:id")].lstrip("/").removeprefix("xl/") for sheet in sheets]
+    found = {
+        name.lower(): _in_xlsx(archive.read(name)) for name in archive.namelist() if name.lower() in paths
+    }
+    return [found.get(path, Unreported()) for path in paths if "worksheets/" in path]
 
 
-def in_xls(data: bytes, worksheet: int) -> Unreported:
-    """For the worksheet with this number, from 1. Errors are records of fixed shape after its start."""
-    records = b"".join(data.split(b"\x09\x08\x10\x00\x00\x06\x10\x00")[worksheet : worksheet + 1])
+def _in_xls(records: bytes) -> Unreported:
     code = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
     typed = rb"\x05\x02\x08\x00(...\x00)..%s\x01" % code
     computed = rb"\x06\x00..(...\x00)..\x02\x00%s...\xff\xff" % code

@@ -23,16 +23,16 @@ def sheets(place: str, data: bytes, wanted: str | None) -> Iterator[tuple[str, l
         if archive:
             _measure(place, archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    worksheets = 0
-    for index, sheet in enumerate(book.sheets_metadata):
-        worksheets += sheet.typ == SheetTypeEnum.WorkSheet
+        unseen = iter(unreported.by_sheet(data, archive))
+    for sheet in book.sheets_metadata:
+        nothing = unreported.Unreported()
+        hidden = next(unseen, nothing) if sheet.typ == SheetTypeEnum.WorkSheet else nothing
         asked = wanted is not None and sheet.name.strip().casefold() == wanted.strip().casefold()
         shown = wanted is None and sheet.visible == SheetVisibleEnum.Visible
         if sheet.typ != SheetTypeEnum.WorkSheet or not (asked or shown):
             yield sheet.name, None
             continue
         with _unreadable(place):
-            hidden = unreported.in_archive(archive, index) if archive else unreported.in_xls(data, worksheets)
             lines = _lines(place, book.get_sheet_by_name(sheet.name), hidden)
         yield sheet.name, lines
 
