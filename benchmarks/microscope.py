@@ -7,6 +7,7 @@ the first are kept in results/microscope.
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,8 @@ time = 20
 view = "flat"
 scale = { dist = "LogNormal", mu = 0, sigma = 0.15 }
 jitter = { dist = "HalfNormal", sigma = 0.3 }
+[protocol]
+clones = 100
 """
 COARSE = ["size", "distance", *summaries.EXTENTS]
 SETS: dict[str, Callable[[str], bool]] = {
@@ -63,8 +66,7 @@ FLAWS: dict[str, dict[str, Any]] = {
 def coverage(replicates: int = 300) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     (FOLDER / "flat.toml").write_text(FLAT)
-    names = ["ratio", *UNKNOWN]
-    yield ["view", *names, "95% interval of the ratio"]
+    yield ["view", "50% intervals held", "90% intervals held", "median over truth", "fold"]
     for label, organ, view in (
         ("3d", "mammary", "3d"),
         ("projected", "mammary", "projected"),
@@ -72,9 +74,10 @@ def coverage(replicates: int = 300) -> Iterator[list[str]]:
         ("flat, whole numbers", "mammary", None),
     ):
         study = scb.calibrate(organ, replicates=replicates, view=view, out=FOLDER / label)
-        held, ratios = study.to_dict()["coverage"], study.replicates.query("parameter == 'ratio'")
-        shares = [f"{held[name]['0.9']:.1%}" if name in held else "fixed" for name in names]
-        yield [label, *shares, f"{(ratios['high'] / ratios['low']).median():.2f}-fold"]
+        record, ratios = study.to_dict(), study.replicates.query("parameter == 'ratio'")
+        shares = [f"{record['coverage']['ratio'][level]:.1%}" for level in ("0.5", "0.9")]
+        fold = (ratios["high"] / ratios["low"]).median()
+        yield [label, *shares, f"{record['bias']['ratio']:.2f}", f"{fold:.2f}"]
 
 
 def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
@@ -82,7 +85,9 @@ def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
     data = {view: [experiment(view, seed) for seed in range(replicates)] for view in views}
 
     def fold(view: str) -> str:
-        fits = [sidelights.solved(prepare("mammary", own, "auto", view=view), Workshop(0)) for own in data[view]]
+        fits = [
+            sidelights.solved(prepare("mammary", own, "auto", view=view), Workshop(0)) for own in data[view]
+        ]
         return (
             f"{np.median([own.interval('ratio')['high'] / own.interval('ratio')['low'] for own in fits]):.2f}"
         )
@@ -97,15 +102,18 @@ def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
 
 
 def flaws(replicates: int = 40) -> Iterator[list[str]]:
-    yield ["what happened", "view", "median over truth", "fold", "truth held", "warned", "either"]
-    cases = [(label, view, view, flaw) for label, flaw in FLAWS.items() for view in ("3d", "projected")]
-    for label, view, stated, flaw in [*cases, ("a projection, stated to be flat", "projected", "flat", {})]:
-        fits = pd.DataFrame(
-            [judged(experiment(view, seed, **flaw), stated, seed) for seed in range(replicates)]
-        )
+    def line(label: str, view: str, make: Callable[..., pd.DataFrame]) -> list[str]:
+        fits = pd.DataFrame([judged(make(seed=seed), view, seed) for seed in range(replicates)])
         held, warned = (fits["low"] < RATIO) & (fits["high"] > RATIO), fits["warned"]
         folds = [f"{own.median():.2f}" for own in (fits["median"] / RATIO, fits["high"] / fits["low"])]
-        yield [label, stated, *folds, *(f"{own.mean():.0%}" for own in (held, warned, held | warned))]
+        return [label, view, *folds, *(f"{own.mean():.0%}" for own in (held, warned, held | warned))]
+
+    yield ["what happened", "view", "median over truth", "fold", "truth held", "warned", "either"]
+    for label, flaw in FLAWS.items():
+        for view in ("3d", "projected"):
+            yield line(label, view, partial(experiment, view, **flaw))
+    yield line("a projection, stated to be flat", "flat", partial(experiment, "projected"))
+    yield line("whole numbers, every cell found", "flat", partial(scb.synthetic_data, "mammary", RATIO))
 
 
 def experiment(view: str, seed: int, **flaw: Any) -> pd.DataFrame:

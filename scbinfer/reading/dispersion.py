@@ -14,8 +14,8 @@ from scbinfer.reading.records import Kind, Reading
 from scbinfer.reading.sheet import Log, Sheet, plural, some
 from scbinfer.reading.units import LENGTHS, unit_in, words
 
-# The model's median is between 1 and about 4 cell diameters; real nuclei may sit a little closer.
-PLAUSIBLE = (0.5, 6)
+# The model's median is between 1 and about 4 cell diameters, but in projection cells overlap.
+PLAUSIBLE = (0.2, 6)
 _EITHER = "pixels or µm"
 
 

@@ -67,7 +67,5 @@ def _clones(groups: Groups, tissue: Tissue, axes: Any) -> None:
     sheet[clone // _ACROSS, y, clone % _ACROSS, x + margins[clone]] = 1
     picture = sheet.reshape(-1, _ACROSS * (width + 1))
     axes.imshow(picture, cmap="Blues", vmin=-0.1, vmax=1.3, origin="lower", interpolation="none")
-    axes.set(
-        title="synthetic clones, unrolled", xlabel="at the median ratio; base below", xticks=[], yticks=[]
-    )
+    axes.set(title="synthetic clones, unrolled", xlabel="median ratio; base below", xticks=[], yticks=[])
     axes.spines[:].set_visible(False)

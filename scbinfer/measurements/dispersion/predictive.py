@@ -25,7 +25,8 @@ PICTURED = 6  # clones
 _SIMULATED = (16_000, 40, 100_000)  # clones: at least, for each of the data's, and at most
 _DISTORTED = 4000  # clones
 _MOST_LISTED = 300  # clones that are kept one by one, for ArviZ
-_UNLIKELY = 0.005
+_UNLIKELY = 0.005  # a test with a lower p-value has its misses named
+_MOST_MISSES = 3
 _SIGNS = {
     "pairs": "the clones' shapes, which look like two clones of one colour",
     "tube": "the clones' breadth, as if lattice.width were {}",
@@ -36,42 +37,27 @@ _MEANINGS = {"distance": "mean distance", "farthest": "farthest cell", "gap": "w
 def groups(
     posterior: Posterior, clones: int, weighting: str, fitted: bool, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
+    """In a table's groups `statistics` is each clone's mean distance, so that ArviZ can leave one out."""
     term = posterior.term
     listed = np.linspace(0, clones - 1, min(clones, _MOST_LISTED)).round().astype(int)
     replicated = posterior.each(lambda own, values: _again(own, values, clones, len(listed), weighting, rng))
     mean, beyond, means, singles = np.split(replicated, [1, 1 + len(THRESHOLDS), -len(listed)], axis=-1)
-    predicted = of_draws("share_beyond", beyond.clip(0, 1), "distance").assign_coords(
-        distance=list(THRESHOLDS)
-    )
+    predicted = of_draws("share_beyond", beyond.clip(0, 1), "distance")
+    predicted.coords["distance"] = list(THRESHOLDS)
     predicted["mean_distance"] = ("chain", "draw"), mean[..., 0]
-    seen, constant, found = (
-        xr.Dataset({"mean_distance": term.observed[0]}),
-        xr.Dataset({"clones": clones}),
-        {},
-    )
-    if isinstance(term, ClonesTerm):
-        weights = term.measures["size"] if weighting == "cell" else None
-        distances = np.average(_distances(term.measures), 0, weights)
-        seen["mean_distance"] = distances[0]
-        seen["share_beyond"] = xr.DataArray(distances[1:], {"distance": list(THRESHOLDS)})
-        seen["summaries"] = xr.DataArray(term.summaries.mean().to_numpy(), {"summary": list(term.summaries)})
-        seen["statistics"] = xr.DataArray(term.measures["distance"][listed], {"statistic": listed})
-        for name, values in (("summaries", means), ("statistics", singles.astype(np.float32))):
+    seen = _seen(term, listed, weighting)
+    for name, values in (("summaries", means), ("statistics", singles.astype(np.float32))):
+        if name in seen:
             predicted[name] = xr.DataArray(values, seen[name].coords, ("chain", "draw", *seen[name].dims))
-        constant["shift"] = _shifts(term, posterior.values, rng)
-        if fitted:
-            scores = posterior.each(lambda own, values: own.by_clone(values, listed))
-            found["log_likelihood"] = of_draws("statistics", scores, "statistic").assign_coords(
-                statistic=listed
-            )
     if not fitted:
-        return {"predictions": predicted, "predictions_constant_data": seen.merge(constant)}
-    return found | {
-        "posterior_predictive": predicted,
-        "observed_data": seen,
-        "constant_data": constant,
-        "predictions": _pictured(term, posterior.values, rng),
-    }
+        return {"predictions": predicted, "predictions_constant_data": seen.assign(clones=clones)}
+    found = {"posterior_predictive": predicted, "observed_data": seen}
+    found["constant_data"] = xr.Dataset({"clones": clones})
+    if isinstance(term, ClonesTerm):
+        found["constant_data"]["shift"] = _shifts(term, posterior.values, rng)
+        scores = posterior.each(lambda own, values: own.by_clone(values, listed))
+        found["log_likelihood"] = of_draws("statistics", scores, "statistic").assign_coords(statistic=listed)
+    return found | {"predictions": _pictured(term, posterior.values, rng)}
 
 
 def sides(groups: Groups) -> tuple[xr.Dataset, xr.Dataset]:
@@ -97,30 +83,30 @@ def check(groups: Groups) -> Check:
         values, even = np.hstack([values, shares]), np.hstack([even, np.arcsin(np.sqrt(shares))])
         labels += [f"the share beyond {threshold:g}" for threshold in THRESHOLDS]
         least += [0.01] * len(THRESHOLDS)
-    checks = [check_points(values, even, least, labels)]
-    if "summaries" in seen:
-        shifts = (seen if "shift" in seen else groups["constant_data"])["shift"]
-        checks += _together(stacked(groups, "summaries"), shifts)
-    checks.sort(key=lambda own: own.p_value)
-    failed = [own for own in checks if own.p_value <= max(checks[0].p_value, _UNLIKELY)]
-    return Check(checks[0].p_value, [miss for own in failed for miss in own.misses][:4])
+    checks = [*_together(groups), check_points(values, even, least, labels)]
+    p_value = min(own.p_value for own in checks)
+    misses = [miss for own in checks if own.p_value <= max(p_value, _UNLIKELY) for miss in own.misses]
+    return Check(p_value, misses[:_MOST_MISSES])
 
 
-def _together(means: NDArray, shifts: xr.DataArray) -> Iterator[Check]:
+def _together(groups: Groups) -> Iterator[Check]:
     """Summaries go so closely together that one alone seldom shows a fault, but their contrasts do.
 
     One test is for each known distortion, and the last, by Mahalanobis distance, for any other.
     """
+    if "summaries" not in (seen := sides(groups)[0]):
+        return
+    means = stacked(groups, "summaries")
     spread = means.std(axis=0) + 1e-6
     standard = (means - means.mean(axis=0)) / spread
     precision = np.linalg.inv(standard.T @ standard / len(means) + 1e-4 * np.eye(len(spread)))
     pulls = standard @ precision
-    for way, shift in zip(shifts["distortion"].to_numpy().tolist(), shifts.to_numpy(), strict=True):
-        along = pulls @ (shift / spread)
+    for shift in groups["constant_data"]["shift"] if "shift" in groups.get("constant_data", ()) else ():
+        way, along = shift["distortion"].item(), pulls @ (shift.to_numpy() / spread)
         sign = _SIGNS[way].format("too small" if along[0] > 0 else "too large")
         # Doubled, since it is one more chance of a false alarm.
         yield Check(2 * _rank(along if way == "pairs" else np.abs(along)), [sign])
-    worst = shifts["summary"].to_numpy()[np.argmax(pulls[0] ** 2 / precision.diagonal())].split()[0]
+    worst = seen["summary"].to_numpy()[np.argmax(pulls[0] ** 2 / precision.diagonal())].split()[0]
     miss = f"the clones' {_MEANINGS.get(worst, worst)}, given their other measures"
     yield Check(_rank((pulls * standard).sum(axis=1)), [miss])
 
@@ -128,6 +114,21 @@ def _together(means: NDArray, shifts: xr.DataArray) -> Iterator[Check]:
 def _rank(statistic: NDArray) -> float:
     """The share of replicates that are at least as high as the data."""
     return float((statistic[1:] >= statistic[0]).mean())
+
+
+def _seen(term: Emulated, listed: NDArray, weighting: str) -> xr.Dataset:
+    if not isinstance(term, ClonesTerm):
+        return xr.Dataset({"mean_distance": term.observed[0]})
+    weights = term.measures["size"] if weighting == "cell" else None
+    mean, *beyond = np.average(_distances(term.measures), 0, weights)
+    variables = {
+        "mean_distance": mean,
+        "share_beyond": ("distance", beyond),
+        "summaries": ("summary", term.summaries.mean().to_numpy()),
+        "statistics": ("statistic", term.measures["distance"][listed]),
+    }
+    coords = {"distance": list(THRESHOLDS), "summary": list(term.summaries), "statistic": listed}
+    return xr.Dataset(variables, coords)
 
 
 def _again(
