@@ -11,7 +11,7 @@ from scbinfer.cli import app
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory, worker_id):
-    """Banks of clones go to a folder that this run's workers share, not to the user's."""
+    """Simulations go to a folder that this run's workers share, not to the user's."""
     folder = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SCBINFER_CACHE", str((folder if worker_id == "master" else folder.parent) / "banks"))
@@ -21,7 +21,7 @@ def own_cache(tmp_path_factory, worker_id):
 @pytest.fixture(scope="session")
 def fitted():
     """A bundled organ's fit, made once."""
-    return functools.cache(lambda organ, method="auto": scb.fit(organ, method=method))
+    return functools.cache(lambda organ, method="auto", **more: scb.fit(organ, method=method, **more))
 
 
 @pytest.fixture

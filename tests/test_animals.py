@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import codes, interval, log_width
+from scipy.interpolate import CubicSpline
+from scipy.special import softmax
+from scipy.stats import binom, norm
 
 import scbinfer as scb
-from scbinfer.inference.analysis import prepare
-from scbinfer.inference.likelihood import likelihood_of
 
 RATIOS = 2 * np.exp(0.7 * np.array([-1.53, -0.89, -0.49, -0.16, 0.16, 0.49, 0.89, 1.53]))  # normal scores
 
@@ -44,11 +45,44 @@ def test_each_animal_is_reported_and_survives_saving(fit, tmp_path):
     assert (tmp_path / "animals.svg").is_file()
 
 
+def test_the_evidence_is_that_of_quadrature_over_every_animal(organ):
+    """With k_d fixed, each animal's ratio is summed here on a fine grid, by the test's own binomial."""
+    protocol = "clones = 240\nrows = [0, 1, 2, 3]\ntimes = [2]"
+    path = organ(protocol=protocol)
+    table = scb.synthetic_data(path, 2, animals=4, spread=0.6)
+    counts = table.groupby(["animal", "row"])["survived"].agg(["sum", "size"]).to_numpy().reshape(4, 4, 2)
+    nodes = np.linspace(-6, 5, 45)
+    chances = [scb.survival(scb.Lattice(20, 5), np.exp(own), 2, tissues=20_000)[0] for own in nodes]
+    logs = np.linspace(-6, 5, 1101)
+    chances = CubicSpline(nodes, chances)(logs).clip(1e-6, 1 - 1e-6)
+    each = binom.pmf(counts[:, None, :, 0], counts[:, None, :, 1], chances).prod(axis=2)
+    centres, spreads = logs[::5], np.arange(0.0125, 2.5, 0.025)
+    shares = softmax(norm.logpdf(logs, centres[:, None, None], spreads[:, None]), axis=2)
+    prior = np.outer(norm.pdf(centres, np.log(2), 1.5) * 0.05, 2 * norm.pdf(spreads, 0, 0.5) * 0.025)
+    mass = (shares @ each.T).prod(axis=2) * prior
+
+    fit = scb.fit(path, table)
+    assert fit.to_dict()["log_evidence"] == pytest.approx(np.log(mass.sum()), abs=0.15)
+    assert fit.to_dict()["log_evidence"] < fit.idata["log_likelihood"]["survived"].sum("cohort").max()
+    ranks = np.interp(np.log(interval(fit)), centres + 0.025, mass.sum(axis=1).cumsum() / mass.sum())
+    assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.012, 0.04, 0.012]).all()
+
+
 @pytest.mark.slow
-def test_quadrature_agrees_with_smc(table, fit):
-    analysis = prepare("intestine", table)
-    for name, marginal in likelihood_of(analysis, 0).marginals(analysis, analysis.rates).items():
-        assert (abs(marginal.rank(interval(fit, name)) - [0.025, 0.5, 0.975]) < [0.012, 0.03, 0.012]).all()
+def test_animals_with_no_spread_give_the_pooled_fit_of_sizes_and_a_mutant(organ):
+    """The delay and the advantage are interpolated between nodes, which the pooled fit does not need."""
+    priors = 'ratio = 2\nk_d = { dist = "LogNormal", mu = -1.5, sigma = 0.5 }\nk_d_spread = 0.001'
+    path = organ(
+        survival="", sizes="niche_rows = 4", priors=priors, protocol="clones = 600\ntimes = [4, 8, 16]"
+    )
+    table = scb.synthetic_data(path, 2, advantage=1.4, animals=6)
+    apart, pooled = (scb.fit(path, table, by="genotype", control="WT", pool=pool) for pool in (False, True))
+    assert len(apart.to_dict()["animals"]) == 12
+    assert apart.to_dict()["log_evidence"] == pytest.approx(pooled.to_dict()["log_evidence"], abs=0.5)
+    for name in ("k_d", "advantage[mutant]"):
+        np.testing.assert_allclose(
+            np.log(interval(apart, name)), np.log(interval(pooled, name)), atol=0.1 * log_width(pooled, name)
+        )
 
 
 def test_two_animals_get_a_message(table):

@@ -7,13 +7,22 @@ import pytest
 from helpers import codes
 
 import scbinfer as scb
-from scbinfer.report import style
+from scbinfer import style
 
 
 def test_the_small_intestine_is_probably_noisier(fitted):
     (contrast,) = scb.compare([fitted("intestine"), fitted("large-intestine")]).to_dict()["contrasts"]
     assert (contrast["a"], contrast["b"]) == ("intestine", "large-intestine")
     assert contrast["p_greater"] == pytest.approx(0.92, abs=0.03)
+    assert contrast["k_d"]["fold"] == pytest.approx({"low": 0.26, "median": 0.47, "high": 0.69}, rel=0.08)
+    assert {"k_r", "n_stem"} < set(contrast)
+
+
+def test_rates_are_compared_only_in_one_unit_and_one_model(fitted):
+    contrasts = scb.compare([fitted("intestine"), fitted("kidney"), fitted("intestine", "ring")]).to_dict()
+    with_kidney, with_ring, _ = contrasts["contrasts"]
+    assert ("k_d" in with_kidney, "n_stem" in with_kidney) == (False, True)
+    assert (with_ring["fold"], "n_stem" in with_ring) == (None, False)
 
 
 @pytest.mark.slow
@@ -34,6 +43,7 @@ def test_groups_at_one_ratio_are_alike_and_a_fourfold_difference_is_found(cli, t
         assert contrast["marks"] == ["synthetic"]
 
     assert "../[red]$x$" in result.stdout
+    assert "--control" in result.stdout
     assert "<b>drug" not in (tmp_path / "out/report.html").read_text()
     assert "../[red]$x$" in (tmp_path / "out/forest.svg").read_text()
     assert "'=1+1" in (tmp_path / "out/summary.csv").read_text()

@@ -1,15 +1,15 @@
 """The lattice likelihood, against brute-force posteriors and known rates."""
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from helpers import codes, interval, log_width, misses_by
+from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
-from scbinfer.inference.analysis import prepare
-from scbinfer.inference.likelihood import likelihood_of
+from scbinfer.inference import precision
+from scbinfer.inference.preparation import prepare
+from scbinfer.measurements.term import Effort
 
 # 2.5%, 50% and 97.5%, by brute force on a grid with an independent simulator.
 EXPECTED = {
@@ -17,12 +17,11 @@ EXPECTED = {
     "large-intestine": {"ratio": (0.28, 0.82, 1.72), "k_d": (0.336, 0.406, 0.487), "n_stem": (8, 13, 19)},
 }
 WEIGHTS = {"intestine": 0.56, "large-intestine": 0.54}
+FIVE_ROWS = pd.DataFrame(
+    [(row, time, 1, 1600) for row in range(5) for time in (1, 2, 3)],
+    columns=["row", "time", "survived", "total"],
+)
 FREE_K_D = 'k_d = { dist = "LogNormal", mu = -1.2, sigma = 1 }'
-
-
-def by_quadrature(organ, data=None, seed=0):
-    analysis = prepare(organ, data)
-    return likelihood_of(analysis, seed).marginals(analysis, analysis.rates)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -38,30 +37,36 @@ def test_posteriors_match_brute_force(fitted, name):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_tables_own_error_is_under_three_percent(name):
-    medians = [by_quadrature(name, seed=seed)["ratio"].quantile(0.5) for seed in range(5)]
-    assert max(medians) / min(medians) < 1.03
+    # The ratio's log has a posterior s.d. of 0.5, so 3% at the median is a rank of 0.024.
+    ranks = [on_a_grid(name, seed=seed)[1]("ratio", EXPECTED[name]["ratio"][1]) for seed in range(5)]
+    assert np.ptp(ranks) < 0.024
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_quadrature_agrees_with_smc(fitted, name):
-    for parameter, marginal in by_quadrature(name).items():
+    evidence, rank = on_a_grid(name, points=121)
+    assert fitted(name).to_dict()["log_evidence"] == pytest.approx(evidence, abs=0.03)
+    for parameter in ("ratio", "k_d"):
         # With 7,000 effective draws, a rank's standard error is 0.006 at the median and 0.002 at the ends.
-        ranks = marginal.rank(interval(fitted(name), parameter))
+        ranks = rank(parameter, interval(fitted(name), parameter))
         assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.008, 0.024, 0.008]).all()
+
+
+def test_a_noisy_table_is_measured_and_warned_of(fitted, monkeypatch):
+    assert fitted("intestine").to_dict()["simulation_error"] < 0.05
+    table = scb.synthetic_data("intestine", 2, 0.5, clones=20_000)
+    monkeypatch.setattr(precision, "FULL", Effort(1 / 64))
+    fits = [scb.fit("intestine", table, seed=seed, draws=300) for seed in range(8)]
+    logs = np.log([fit.idata["posterior"]["k_d"].to_numpy().ravel() for fit in fits])
+    found = logs.mean(axis=1).std(ddof=1) / logs.std(axis=1).mean()
+    assert 0.4 < np.mean([fit.to_dict()["simulation_error"] for fit in fits]) / found < 2.5
+    assert "simulation_noise" in codes(fits[0])
 
 
 def test_the_long_term_prediction_falls_short_as_it_is(fitted):
     held_out = pd.DataFrame(fitted("intestine").to_dict()["long_term"])
     np.testing.assert_allclose(held_out["median"], [0.19, 0.13, 0.07, 0.03], atol=0.01)
     assert (held_out["median"] < held_out["observed"]).all()
-
-
-def test_arviz_can_use_every_group(fitted):
-    idata = fitted("intestine").idata
-    assert {"posterior", "prior", "posterior_predictive", "observed_data", "log_likelihood"} <= set(idata)
-    assert idata["posterior"].sizes["chain"] == 4
-    assert np.isfinite(az.loo(idata).elpd)
-    assert float(idata["prior"]["ratio"].median()) == pytest.approx(2, rel=0.1)
 
 
 @pytest.mark.parametrize("ratio", [0.3, 3, 30])
@@ -78,9 +83,35 @@ def test_known_rates_are_recovered(ratio):
 )
 def test_known_rates_are_recovered_on_the_forward_engines_lattices(organ, lattice):
     path = organ(lattice=lattice, protocol="clones = 3000\nrows = [0, 1, 2, 3]\ntimes = [1, 2]")
-    ratio = by_quadrature(path, scb.synthetic_data(path, 3))["ratio"]
-    assert 0.0005 < ratio.rank(3) < 0.9995
-    assert ratio.quantile(0.975) / ratio.quantile(0.025) < 2.5
+    fit = scb.fit(path, scb.synthetic_data(path, 3), draws=300)
+    assert misses_by(fit, "ratio", 3) < 3.3
+    assert log_width(fit) < np.log(2.5)
+
+
+def test_misread_rows_are_allowed_for():
+    """The rows are misread here, not by the package's own simulator."""
+    table, rng = scb.synthetic_data("large-intestine", 0.25, 0.5, clones=1600), np.random.default_rng(0)
+    slips = rng.choice([-1, 0, 1], 1601, p=[0.1, 0.8, 0.1])
+    fates = scb.synthetic_data("large-intestine", 0.25, 0.5, data=FIVE_ROWS).groupby(["row", "clone"])[
+        "survived"
+    ]
+    fates = fates.agg(list).groupby("row").agg(list)
+    true_rows = (table["row"] + slips[table["clone"]]).clip(0)
+    looks = zip(true_rows, table["clone"], table["time"].astype(int), strict=True)
+    table["survived"] = [fates[row][clone - 1][time - 1] for row, clone, time in looks]
+    assert misses_by(scb.fit("large-intestine", table, draws=300), "ratio", 0.25) > 3.3
+    for error in (0.2, {"dist": "Uniform", "lower": 0, "upper": 0.4}):
+        assert misses_by(scb.fit("large-intestine", table, row_error=error, draws=300), "ratio", 0.25) < 2.5
+
+
+def test_one_line_a_clone_with_the_time_of_its_loss_gives_the_fit_of_its_history(organ):
+    protocol = "clones = 400\nrows = [0, 1, 2, 3]\ntimes = [1, 2, 4]"
+    path = organ(survival='niche_rows = 4\nloss = "first_exit"', protocol=protocol)
+    table = scb.synthetic_data(path, 2)
+    ends = table[(table["survived"] == 0) | (table["time"] == 4)].drop_duplicates("clone")
+    whole, brief = (scb.fit(path, own, draws=200) for own in (table, ends))
+    pd.testing.assert_frame_equal(brief.summary(), whole.summary())
+    assert codes(brief) - codes(whole) == {"assumed_reading"}
 
 
 def test_histories_under_first_exit_loss_censor_clones_that_drop_out(organ):
@@ -121,7 +152,7 @@ def test_the_kidney_is_synthetic_and_its_file_is_what_its_command_writes(fitted,
     assert misses_by(fit, "ratio", 16) < 3.3
     cli("simulate", "kidney", "--ratio", 16, "--seed", 0, "--out", "again.csv")
     pd.testing.assert_frame_equal(
-        prepare("kidney", tmp_path / "again.csv").cohorts, prepare("kidney").cohorts
+        prepare("kidney", tmp_path / "again.csv").fitted[0].cohorts, prepare("kidney").fitted[0].cohorts
     )
 
 

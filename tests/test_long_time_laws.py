@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, interval, log_width, misses_by
+from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
-from scbinfer.inference.analysis import prepare
-from scbinfer.inference.likelihood import likelihood_of
 
 
 @pytest.mark.parametrize(
@@ -17,10 +15,9 @@ def test_gaussian_fits_of_the_eight_week_data_match_brute_force(fitted, name, ex
     fit = fitted(name, "gaussian")
     np.testing.assert_allclose(interval(fit), expected, rtol=0.15)
     assert not {"k_d", "k_r"} & set(fit.summary().index)
-    assert not fit.warnings
+    assert codes(fit) == {"approximate_law"}
 
-    analysis = prepare(name, None, "gaussian")
-    ranks = likelihood_of(analysis, 0).marginals(analysis, analysis.rates)["ratio"].rank(interval(fit))
+    ranks = on_a_grid(name, method="gaussian")[1]("ratio", interval(fit))
     assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.01, 0.025, 0.01]).all()
 
 

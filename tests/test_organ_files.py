@@ -5,7 +5,7 @@ import random
 import pytest
 
 from scbinfer.errors import InputError
-from scbinfer.inference.analysis import prepare
+from scbinfer.inference.preparation import prepare
 from scbinfer.organ import MODELS, Organ, bundled, load_organ, locate
 from scbinfer.starter import write_starter
 
@@ -61,7 +61,7 @@ def test_an_unknown_organ(tmp_path, monkeypatch, organ, message):
         (CRYPT.replace("width", "widht"), "organ.toml, lattice: Unknown key 'widht'. Did you mean 'width'"),
         (CRYPT.replace("[priors]", "[prior]"), "Did you mean 'priors'"),
         (CRYPT + "los = 'endpoint'", "survival: Unknown key 'los'. Did you mean 'loss'"),
-        (CRYPT + "source = 'us'", "top of the file"),
+        (CRYPT + "time_unit = 'day'", "top of the file"),
         (CRYPT + "[reading]\nrow_orign = 1", "Did you mean 'row_origin'"),
         (CRYPT + "[reading]\nrow_origin = true", "organ.toml, reading: row_origin must be a number"),
         (CRYPT + "[reading]\ncolumns = { rwo = 'a' }", "organ.toml, reading: .*Did you mean 'row'"),
@@ -104,12 +104,15 @@ def test_bad_priors(load, prior, message):
     ("content", "message"),
     [
         ("[lattice]", "Say what was measured"),
-        (CRYPT + "[dispersion]\ntime = 1", "keep one kind"),
+        ("use = 'sizes'\n" + CRYPT, "Unknown measurement in use 'sizes'"),
+        (CRYPT.replace("width = 5", "width = [5, 5]"), "different ones"),
+        (CRYPT.replace("width = 5", "width = []"), "different ones"),
+        (CRYPT + "row_error = { dist = 'HalfNormal', sigma = 1 }", "is a chance"),
+        (CRYPT + "[mutants]\ncontrol = 'WT'", "needs by"),
         (CRYPT.replace("niche_rows = 4", "niche_rows = 21"), "more than the lattice's 20 rows"),
         (with_ratio(2), "nothing to infer"),
         (CRYPT.replace("k_d = 0.3", ""), "need priors.k_d"),
         ("time_unit = 'day'\n" + TIP, "need priors.k_d"),
-        (TIP + "[priors]\nk_d = { dist = 'HalfNormal', sigma = 1 }", "ratio alone"),
         (TIP + "mean = 2", "go together"),
         (TIP + "mean = 2\nerror = 0.1\nfile = 'a.csv'", "not both"),
         (TIP + "mean = 18.5\nerror = 1", "Set cell_diameter"),
@@ -180,7 +183,7 @@ def test_paths_are_relative_to_the_organ_file(tmp_path, monkeypatch):
     (tmp_path / "organs/crypt.toml").write_text(CRYPT + "file = '../tables/a.csv'", "utf-8")
     (tmp_path / "tables/a.csv").write_text(COUNTS)
     monkeypatch.chdir(tmp_path)
-    assert prepare("organs/crypt.toml").data.clones == 10
+    assert prepare("organs/crypt.toml").fitted[0].data.clones == 10
 
 
 @pytest.mark.parametrize("name", ["intestine", "kidney"])
@@ -188,9 +191,9 @@ def test_data_replace_all_that_described_the_organs_own(tmp_path, name):
     (tmp_path / "mine.csv").write_text(COUNTS)
     own, mine = prepare(name), prepare(name, tmp_path / "mine.csv")
     assert own.organ.published
-    assert own.synthetic or own.long_term
+    assert own.synthetic or len(own.measurements) > 1
     assert "mine.csv" in mine.organ.source
-    assert not (mine.synthetic or mine.long_term or mine.organ.published or mine.organ.caveats)
+    assert not (mine.synthetic or mine.measurements[1:] or mine.organ.published or mine.organ.caveats)
     assert (mine.organ.lattice, mine.organ.priors) == (own.organ.lattice, own.organ.priors)
 
 
@@ -202,11 +205,11 @@ def test_data_replace_a_published_mean(tmp_path):
 
 @pytest.mark.parametrize("like", bundled())
 def test_init_writes_files_that_fit_as_they_are(tmp_path, like):
-    toml, _ = write_starter('my "tissue"', like, tmp_path, 0)
+    toml, *_ = write_starter('my "tissue"', like, tmp_path, 0)
     started, model = prepare(toml), load_organ(locate(like))
     assert started.synthetic
-    assert started.data.assumptions == ()
-    for table in ("lattice", "priors", "stem_cells"):
+    assert not any(own.data.assumptions for own in started.fitted)
+    for table in ("lattice", "priors", "stem_cells", "mutants"):
         assert getattr(started.organ, table) == getattr(model, table)
 
 

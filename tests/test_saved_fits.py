@@ -1,5 +1,6 @@
 """A saved fit opens whole, in this release and in every later one."""
 
+import errno
 from pathlib import Path
 
 import pandas as pd
@@ -19,8 +20,10 @@ def test_saving_loses_nothing(fitted, tmp_path, name):
     xr.testing.assert_identical(loaded.idata, fit.idata)
     assert loaded.to_dict() == fit.to_dict()
     assert loaded._analysis.organ == fit._analysis.organ
-    if fit._analysis.data:
-        pd.testing.assert_frame_equal(loaded._analysis.data.table, fit._analysis.data.table)
+    for own, saved in zip(fit._analysis.measurements, loaded._analysis.measurements, strict=True):
+        assert (own.label, own.settings, own.tissue) == (saved.label, saved.settings, saved.tissue)
+        if own.data:
+            pd.testing.assert_frame_equal(saved.data.table, own.data.table)
     assert {"scbinfer", "pymc", "numba"} <= set(loaded.to_dict()["versions"])
 
 
@@ -37,14 +40,14 @@ def test_format_1_organ_and_data_files_open():
 
 
 def test_a_failed_save_leaves_the_earlier_file(fitted, tmp_path, monkeypatch):
-    def fail_midway(_, path, **__):
-        path.write_text("half")
-        raise OSError("disk full")
+    def disk_full(*_, **__):
+        raise OSError(errno.ENOSPC, "disk full")
 
+    fit = fitted("intestine")
     (tmp_path / "fit.nc").write_text("earlier")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_midway)
-    with pytest.raises(OSError, match="disk full"):
-        fitted("intestine").save(tmp_path / "fit.nc")
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
+    with pytest.raises(OSError, match=r"fit\.nc"):
+        fit.save(tmp_path / "fit.nc")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "earlier"}
 
 

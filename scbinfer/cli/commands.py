@@ -313,7 +313,8 @@ def init(
     else:
         command = shell.command(["scbinfer", "fit", str(toml)])
         terminal.say(
-            f"Wrote {toml} and {' and '.join(map(str, files))}, whose data are synthetic. Edit them, then: {command}"
+            f"Wrote {toml} and {' and '.join(map(str, files))}, whose data are synthetic. "
+            f"Edit them, then: {command}"
         )
 
 

@@ -146,7 +146,7 @@ class Analysis:
 
     @cached_property
     def prefixes(self) -> dict[Measurement, str]:
-        """Of each one's variables in the ArviZ object. The first that is fitted, and that is not, have none."""
+        """Of each one's ArviZ variables. The first that is fitted, and the first that is not, have none."""
         prefixes: dict[Measurement, str] = {}
         for own in self.measurements:
             prefix = re.sub(r"\W+", "_", own.label, flags=re.ASCII) + "_"

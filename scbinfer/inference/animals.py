@@ -45,7 +45,9 @@ class Herd(Term):
             for part in np.array_split(np.arange(len(draws)), 1 + len(draws) * grids[..., 0].size // _BLOCK):
                 own = draws[part]
                 summed = (second[own] @ grids.reshape(-1, grids.shape[2]).T).reshape(len(own), len(grids), -1)
-                logs[corner[part], own] = np.log((summed @ first[own, :, None])[..., 0] + _TINY).sum(axis=1) + offset
+                logs[corner[part], own] = (
+                    np.log((summed @ first[own, :, None])[..., 0] + _TINY).sum(axis=1) + offset
+                )
         return np.minimum((logs * weights).sum(axis=0), logs.max(axis=0) + _OVERSHOOT)
 
     def own_rates(self, values: Values, rng: np.random.Generator) -> Values:
@@ -77,7 +79,10 @@ class Herd(Term):
                 for name, own in zip(self.rates, normal, strict=True)
             }
         # One error in a table is shared by all animals, so its precision answers to all their clones.
-        everyone = {name: rates[name].ravel() if name in rates else own.repeat(len(self.parts)) for name, own in values.items()}
+        everyone = {
+            name: rates[name].ravel() if name in rates else own.repeat(len(self.parts))
+            for name, own in values.items()
+        }
         changed = self.term.refine(everyone, effort)
         before = np.array([part.weight for part in self.parts])
         for animal, part in enumerate(self.parts):
@@ -100,7 +105,12 @@ class Herd(Term):
             ends = np.log(np.quantile(own, [0.002, 0.998], axis=0))
             low, high, axis = ends.min(), ends.max(), self._axes.get(name)
             margin = 0.2 * (high - low) + 0.05
-            if axis is None or low < axis[1] or high > axis[-2] or high - low + 2 * margin < 0.6 * np.ptp(axis):
+            if (
+                axis is None
+                or low < axis[1]
+                or high > axis[-2]
+                or high - low + 2 * margin < 0.6 * np.ptp(axis)
+            ):
                 points = _POINTS[min(len(self._shared), len(_POINTS) - 1)]
                 self._axes[name], moved = np.linspace(low - margin, high + margin, points), True
         for name, prior in self._shared.items():
@@ -118,7 +128,9 @@ class Herd(Term):
         found = []
         for name, axis in self._axes.items():
             edges = np.concatenate([[-1e6], (axis[1:] + axis[:-1]) / 2, [1e6]])
-            found.append(np.diff(ndtr((edges - np.log(values[name])[:, None]) / values[f"{name}_spread"][:, None])))
+            found.append(
+                np.diff(ndtr((edges - np.log(values[name])[:, None]) / values[f"{name}_spread"][:, None]))
+            )
         return [*found, np.ones((len(found[0]), 1))][:2]
 
     def _stencil(self, values: Values) -> tuple[NDArray, NDArray]:
@@ -130,16 +142,21 @@ class Herd(Term):
             middle = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, score).clip(1, len(nodes) - 2)
             three = middle + np.array([[-1], [0], [1]])
             at = nodes[three]
-            own = [np.prod([(score - at[j]) / (at[i] - at[j]) for j in range(3) if j != i], axis=0) for i in range(3)]
+            own = [
+                np.prod([(score - at[j]) / (at[i] - at[j]) for j in range(3) if j != i], axis=0)
+                for i in range(3)
+            ]
             numbers = np.array([number * len(nodes) + index for number, index in product(numbers, three)])
             weights = np.array([weight * share for weight, share in product(weights, own)])
         return numbers, weights
 
     def _grid(self, node: int) -> tuple[NDArray, float]:
-        """Each animal's likelihood [animal, first rate, second rate] over its highest, and those logs' sum."""
+        """Each animal's likelihood [animal, rate, rate] over its highest, and the sum of those logs."""
         if node not in self._grids:
             mesh = np.exp(np.meshgrid(*self._axes.values(), indexing="ij"))
-            indices = np.unravel_index(node, [len(own) for own in self._nodes.values()]) if self._nodes else ()
+            indices = (
+                np.unravel_index(node, [len(own) for own in self._nodes.values()]) if self._nodes else ()
+            )
             fixed = self._fixed | {
                 name: self._shared[name].at_score(nodes[index])
                 for (name, nodes), index in zip(self._nodes.items(), indices, strict=True)

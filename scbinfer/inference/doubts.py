@@ -17,7 +17,7 @@ CONFLICT_P = 0.04  # shared between the pairs of measurements
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _WIDEST_FOLD = 20
-_MOST_SIMULATION_ERROR = 0.35  # of a posterior s.d.; it widens the true interval by 6%
+_MOST_SIMULATION_ERROR = 0.5  # of a posterior s.d., which is an eighth of the interval's width
 _UNDECIDED = 0.05  # the probability from which the data have not ruled a choice out
 
 type Found = Iterator[tuple[str, str]]
@@ -76,8 +76,9 @@ def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
     if (error := record.simulation_error or 0) > _MOST_SIMULATION_ERROR:
         yield (
             "simulation_noise",
-            f"The Monte Carlo error of the simulated tables moves the result by about {error:.2f} posterior "
-            "standard deviations, which neither R-hat nor the intervals include. Compare fits with other seeds.",
+            f"The Monte Carlo error of the simulated tables moves the ends of an interval by about {error:.2f} posterior "
+            "standard deviations, which neither R-hat nor the intervals include. Compare fits with "
+            "other seeds.",
         )
 
 
@@ -90,7 +91,8 @@ def _identification(analysis: Analysis, record: Record, posterior: xr.Dataset) -
         remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].advice
         yield (
             "weakly_identified",
-            f"The data say little about the ratio: its interval spans {fold:,.0f}-fold, and its logarithm keeps "
+            f"The data say little about the ratio: its interval spans {fold:,.0f}-fold, and its "
+            "logarithm keeps "
             f"{kept:.0%} of the prior's variance. An experiment with {remedy} would help; `scbinfer design` "
             "says how large.",
         )
@@ -110,7 +112,10 @@ def _predictions(analysis: Analysis, record: Record) -> Found:
             yield "poor_fit", f"{_whose(analysis, own)}The model does not reproduce the data {how}. {advice}"
         else:
             advice = "Fit them together, with --use, to see what each says alone."
-            yield "failed_check", f"{own.name} was not fitted, and lies outside its prediction {how}. {advice}"
+            yield (
+                "failed_check",
+                f"{own.name} was not fitted, and lies outside its prediction {how}. {advice}",
+            )
 
 
 def _conflicts(record: Record) -> Found:
@@ -118,12 +123,14 @@ def _conflicts(record: Record) -> Found:
     for pair in record.agreement:
         if pair["p_value"] < CONFLICT_P / len(record.agreement):
             values = "; ".join(
-                f"{name} is {' but '.join(f'{estimate(alone[own][name])} from {own}' for own in (pair['a'], pair['b']))}"
+                f"{name} is "
+                + " but ".join(f"{estimate(alone[own][name])} from {own}" for own in (pair["a"], pair["b"]))
                 for name in pair["on"]
             )
             yield (
                 "conflict",
-                f"{pair['a']} and {pair['b']} disagree by more than chance allows (p = {pair['p_value']:.3f}): "
+                f"{pair['a']} and {pair['b']} disagree by more than chance allows (p = "
+                f"{pair['p_value']:.3f}): "
                 f"{values}. The joint interval is then a compromise that may hold neither.",
             )
 
@@ -133,19 +140,25 @@ def _sensitivities(analysis: Analysis, record: Record, findings: Mapping[Measure
     others: dict[str, dict[str, Mapping[str, Interval]]] = {"the prior": {"a wider one": record.wider_prior}}
     for own in (own for said in findings.values() for own in said.details.get("alternatives", ())):
         others.setdefault(own["setting"], {})[own["value"]] = {"ratio": own["ratio"]}
-    for setting, results in record.by_choice.items():
+    for setting, each in record.by_choice.items():
         if setting not in analysis.counted:
-            others[setting] = {value: own for value, own in results.items() if record.choices[setting][value] >= _UNDECIDED}
+            others[setting] = {
+                value: own for value, own in each.items() if record.choices[setting][value] >= _UNDECIDED
+            }
     fitted = record.estimates(analysis.effect[0])
     for setting, results in others.items():
         for name in analysis.leading:
             main = fitted[name]
             medians = {value: own[name]["median"] for value, own in results.items() if name in own}
-            if any(abs(np.log(own / main["median"])) > np.log(main["high"] / main["low"]) / 2 for own in medians.values()):
+            if any(
+                abs(np.log(own / main["median"])) > np.log(main["high"] / main["low"]) / 2
+                for own in medians.values()
+            ):
                 ends = [main["median"], *medians.values()]
                 listed = " and ".join(f"{number(own)} with {value}" for value, own in medians.items())
                 yield (
                     "sensitive",
-                    f"The data cannot decide {setting}, which moves the median of {name} from {number(min(ends))} "
+                    f"The data cannot decide {setting}, which moves the median of {name} from "
+                    f"{number(min(ends))} "
                     f"to {number(max(ends))}: it is {number(main['median'])} as fitted, and {listed}.",
                 )

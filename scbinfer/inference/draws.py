@@ -14,6 +14,7 @@ from scbinfer.inference.model import Model
 from scbinfer.intervals import Interval
 from scbinfer.measurements.measurement import Measurement
 from scbinfer.measurements.term import PREDICTION, Term, Values, Workshop
+from scbinfer.measurements.tissue import Choice
 from scbinfer.priors import draw
 
 type Ask = Callable[[Any, Values], NDArray]
@@ -22,13 +23,16 @@ type Ask = Callable[[Any, Values], NDArray]
 class Draws:
     """Its arrays are flat: chain after chain."""
 
-    def __init__(self, model: Model, scores: NDArray, rng: np.random.Generator, viewers: Iterable[Measurement]) -> None:
+    def __init__(
+        self, model: Model, scores: NDArray, rng: np.random.Generator, viewers: Iterable[Measurement]
+    ) -> None:
         self.model, self.shape, self.scores = model, scores.shape[:2], scores.reshape(-1, scores.shape[2])
         self.values = model.values(self.scores)
         self.odds = model.odds(self.values)
         picked = choose(self.odds, rng)
         self.settings = {
-            name: np.array([choice[name] for choice in model.choices])[picked] for name in model.analysis.candidates
+            name: np.array([choice[name] for choice in model.choices])[picked]
+            for name in model.analysis.candidates
         }
         self.views = {own: View(self, own, rng) for own in viewers}
 
@@ -38,7 +42,9 @@ class Draws:
     def probabilities(self, setting: str) -> dict[Any, NDArray]:
         """Of each value of a setting [draw], given each draw."""
         values = np.array([choice[setting] for choice in self.model.choices])
-        return {own: self.odds[:, values == own].sum(axis=1) for own in self.model.analysis.candidates[setting]}
+        return {
+            own: self.odds[:, values == own].sum(axis=1) for own in self.model.analysis.candidates[setting]
+        }
 
 
 @dataclass(frozen=True)
@@ -54,14 +60,22 @@ class _Share:
 class View:
     """A `Posterior` for one measurement. One that was not fitted draws what is its own from the prior."""
 
+    choice: Choice
+
     def __init__(self, draws: Draws, measurement: Measurement, rng: np.random.Generator) -> None:
         self._draws, self._measurement = draws, measurement
         model, size = draws.model, len(draws.scores)
         values = model.seen_by(measurement, draws.values)
-        values |= {name: draw(own.prior, size, rng) for name, own in measurement.parameters.items() if name not in values}
+        values |= {
+            name: draw(own.prior, size, rng)
+            for name, own in measurement.parameters.items()
+            if name not in values
+        }
         lists = {name: own for name, own in measurement.candidates.items() if len(own) > 1}
         settings = {
-            name: draws.settings[name] if set(model.analysis.candidates.get(name, ())) == set(own) else rng.choice(own, size)
+            name: draws.settings[name]
+            if set(model.analysis.candidates.get(name, ())) == set(own)
+            else rng.choice(own, size)
             for name, own in lists.items()
         }
         codes = np.zeros(size, int)
@@ -71,8 +85,13 @@ class View:
         for code in np.argsort(np.bincount(codes), kind="stable"):  # the likeliest last
             if not len(where := np.flatnonzero(codes == code)):
                 continue
-            self.choice = choice_for(measurement, {name: own[where[0]].item() for name, own in settings.items()})
-            self.term, seen = model.term(measurement, self.choice), {name: own[where] for name, own in values.items()}
+            self.choice = choice_for(
+                measurement, {name: own[where[0]].item() for name, own in settings.items()}
+            )
+            self.term, seen = (
+                model.term(measurement, self.choice),
+                {name: own[where] for name, own in values.items()},
+            )
             if not measurement.fitted:
                 self.term.refine(seen, PREDICTION)
             rates = self.term.own_rates(seen, rng) if isinstance(self.term, Herd) else {}
@@ -95,7 +114,9 @@ class View:
 
     def animal_rates(self) -> Values:
         """[chain, draw, animal]."""
-        return {name: self._gathered([own.rates[name] for own in self._shares]) for name in self._shares[0].rates}
+        return {
+            name: self._gathered([own.rates[name] for own in self._shares]) for name in self._shares[0].rates
+        }
 
     def refit(self, measurement: Measurement) -> Interval:
         model = self._draws.model
@@ -105,4 +126,6 @@ class View:
     def _gathered(self, parts: list[NDArray]) -> NDArray:
         if len(parts) == 1:
             return self._draws.shaped(parts[0])
-        return self._draws.shaped(np.concatenate(parts)[np.argsort(np.concatenate([own.where for own in self._shares]))])
+        return self._draws.shaped(
+            np.concatenate(parts)[np.argsort(np.concatenate([own.where for own in self._shares]))]
+        )

@@ -15,6 +15,7 @@ from scbinfer.inference.doubts import doubts_of
 from scbinfer.inference.draws import Draws
 from scbinfer.inference.inference_data import inference_data
 from scbinfer.inference.model import Model
+from scbinfer.inference.precision import solved_precisely
 from scbinfer.inference.preparation import Data, prepare
 from scbinfer.inference.record import Record
 from scbinfer.inference.result import Fit
@@ -92,7 +93,7 @@ def build_model(
     from scbinfer.inference.pymc_model import pymc_model
 
     model = Model(analysis, Workshop(int(seed)))
-    model.solve(np.random.default_rng(seed))
+    solved_precisely(model, np.random.default_rng(seed))
     return pymc_model(model)
 
 
@@ -104,7 +105,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     seed, rng = int(seed), np.random.default_rng(seed)
     announce("Loading the simulator")
     model = Model(analysis, Workshop(seed))
-    sample = model.solve(rng)
+    sample, error = solved_precisely(model, rng)
     announce("Loading PyMC")
     from scbinfer.inference import smc, summary
 
@@ -112,7 +113,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     runs = smc.sample(model, sample.proposal, size, int(chains), seed)
     announce("Checking the fit")
     # First what uses the tables that were sampled: predictions may refine them further.
-    extras: dict[str, Any] = {"simulation_error": summary.simulation_error(model, runs.scores)}
+    extras: dict[str, Any] = {"simulation_error": error}
     wider = sidelights.under_wider_priors(model, sample, rng).intervals()
     drawn = Draws(model, runs.scores, rng, analysis.measurements)
     findings = {own: own.findings(view, rng) for own, view in drawn.views.items()}
@@ -121,7 +122,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     alone, rival = sidelights.each_alone(analysis, seed), sidelights.rival_evidence(analysis, seed)
     entries, parameters = summary.entries(analysis, findings, alone), summary.parameters(posterior)
 
-    optional = {
+    optional: dict[str, Any] = {
         "half_epsilon": analysis.simulated and sidelights.at_half_epsilon(model, sample, rng).intervals(),
         "agreement": sidelights.disagreements(alone, rng),
         "evidence": rival and {analysis.method: runs.log_evidence} | rival,

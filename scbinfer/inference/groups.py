@@ -41,8 +41,14 @@ def with_one_mutant(analysis: Analysis) -> Analysis:
         first = next(iter(analysis.effects))
         return analysis.of(own for own in analysis.fitted if not own.mutant or own.group == first)
     by, control = analysis.organ.mutants.by or "genotype", analysis.organ.mutants.control or "WT"
-    organ = analysis.organ.model_copy(update={"mutants": analysis.organ.mutants.changed(by=by, control=control)})
-    pairs = [replace(own, group=name, mutant=name != control) for own in analysis.fitted for name in (control, "mutant")]
+    organ = analysis.organ.model_copy(
+        update={"mutants": analysis.organ.mutants.changed(by=by, control=control)}
+    )
+    pairs = [
+        replace(own, group=name, mutant=name != control)
+        for own in analysis.fitted
+        for name in (control, "mutant")
+    ]
     for own in pairs:
         own.validate()
     paired = replace(analysis.of(pairs), organ=organ)
@@ -69,7 +75,9 @@ def apart(analysis: Analysis) -> list[Analysis]:
     groups = [replace(analysis.of(own[name] for own in parts if name in own), name=name) for name in names]
     for group in groups:
         if any(own.data and own.data.clones == 0 for own in group.fitted):
-            raise InputError(f"The group {group.name!r} has no clones. Remove it. The groups are: {', '.join(names)}.")
+            raise InputError(
+                f"The group {group.name!r} has no clones. Remove it. The groups are: {', '.join(names)}."
+            )
         for own in group.fitted:
             own.validate()
     return groups
@@ -86,7 +94,9 @@ def _split(measurement: Measurement) -> dict[str, Measurement]:
     first = float(data.table["time"].min()) if "time" in data.table else None
     return {
         str(name): replace(
-            measurement, data=replace(data, table=own.drop(columns="group").reset_index(drop=True)), first_time=first
+            measurement,
+            data=replace(data, table=own.drop(columns="group").reset_index(drop=True)),
+            first_time=first,
         )
         for name, own in data.table.groupby("group")
     }

@@ -68,15 +68,23 @@ class Proposal:
         scores, weights = scores[weights > 1e-3 / len(weights)], weights[weights > 1e-3 / len(weights)]
         count, dimensions = 1 / (weights @ weights), scores.shape[1]
         whole = np.atleast_2d(np.cov(scores.T, aweights=weights, ddof=0)) + 1e-12 * np.eye(dimensions)
-        parts = int(np.clip(count / (8 * (dimensions + 2) * np.sqrt(dimensions)), 1, most_parts))
-        # Slabs along the widest direction follow a ridge, and along the last score, a scale's funnel.
-        lines = [scores @ np.linalg.eigh(whole)[1][:, -1], scores[:, -1]]
-        members = np.hstack([_slabs(line, weights, n) for line, n in zip(lines, (parts - parts // 2, parts // 2), strict=True)])
-        for _ in range(5 if parts > 1 else 1):
+        parts = int(np.clip(count / (5 * (dimensions + 2) * np.sqrt(dimensions)), 1, most_parts))
+        # The parts start as slabs across the two least normal scores: there lie modes, bends and funnels.
+        standard = (scores - weights @ scores) / np.sqrt(np.diag(whole))
+        squares = standard * standard
+        oddest = np.argsort(-abs(weights @ (squares * standard)) - abs(weights @ (squares * squares) - 3))
+        counts = [parts] if parts < 5 or dimensions == 1 else [parts - 2, 2]
+        members = np.hstack([_slabs(scores[:, own], weights, n) for own, n in zip(oddest, counts, strict=False)])
+        for _ in range(6 if parts > 1 else 1):
             owned = members / members.sum(axis=1, keepdims=True) * weights[:, None]
             shares = owned.sum(axis=0) + 1e-300
             centres = owned.T @ scores / shares[:, None]
-            scatter = np.array([(own[:, None] * (gaps := scores - centre)).T @ gaps for own, centre in zip(owned.T, centres, strict=True)])
+            scatter = np.array(
+                [
+                    (own[:, None] * (gaps := scores - centre)).T @ gaps
+                    for own, centre in zip(owned.T, centres, strict=True)
+                ]
+            )
             pull = (dimensions + 2) / count  # toward the whole, so that no part shrinks onto a few draws
             scales = (scatter + 0.5 * pull * whole) / (shares + pull)[:, None, None]
             proposal = cls((shares + 0.01) / (shares + 0.01).sum(), centres, np.linalg.cholesky(0.9 * scales))

@@ -45,13 +45,21 @@ def inference_data(
     prior_counted = {name: rng.choice(analysis.candidates[name], (1, _PRIOR_DRAWS)) for name in counted}
     tree = xr.DataTree.from_dict(
         {
-            "posterior": _with_animals(_as_dataset(counted | _with_derived(values, analysis, rng), analysis), draws),
-            "prior": _as_dataset(prior_counted | _with_derived(prior, analysis, rng), analysis),
-            "log_prior": _as_dataset({name: own.log_density(values[name]) for name, own in model.free.items()}, analysis),
-            "sample_stats": xr.Dataset(
-                {name: ("chain", own) for name, own in statistics.items()}, {"chain": np.arange(draws.shape[0])}
+            "posterior": _with_animals(
+                _as_dataset(counted | _with_derived(values, analysis, rng), analysis), draws
             ),
-            **{group: own[0] if len(own) == 1 else xr.merge(own, join="exact", compat="no_conflicts") for group, own in parts.items()},
+            "prior": _as_dataset(prior_counted | _with_derived(prior, analysis, rng), analysis),
+            "log_prior": _as_dataset(
+                {name: own.log_density(values[name]) for name, own in model.free.items()}, analysis
+            ),
+            "sample_stats": xr.Dataset(
+                {name: ("chain", own) for name, own in statistics.items()},
+                {"chain": np.arange(draws.shape[0])},
+            ),
+            **{
+                group: own[0] if len(own) == 1 else xr.merge(own, join="exact", compat="no_conflicts")
+                for group, own in parts.items()
+            },
         }
     )
     tree.attrs["source"] = "synthetic data" if analysis.synthetic else analysis.credit(analysis.fitted[0])[0]
@@ -74,11 +82,20 @@ def _with_animals(posterior: xr.Dataset, draws: Draws) -> xr.Dataset:
     analysis = draws.model.analysis
     herds = {own: rates for own in analysis.fitted if (rates := draws.views[own].animal_rates())}
     for name in analysis.free_rates if herds else ():
-        posterior[f"animal_{name}"] = (*_SAMPLE, "animal"), np.concatenate([own[name] for own in herds.values()], axis=-1)
-    return posterior.assign_coords(animal=[name for own in herds for name in analysis.animal_names(own)]) if herds else posterior
+        posterior[f"animal_{name}"] = (
+            (*_SAMPLE, "animal"),
+            np.concatenate([own[name] for own in herds.values()], axis=-1),
+        )
+    return (
+        posterior.assign_coords(animal=[name for own in herds for name in analysis.animal_names(own)])
+        if herds
+        else posterior
+    )
 
 
-def _with_derived(values: dict[str, NDArray], analysis: Analysis, rng: np.random.Generator) -> dict[str, NDArray]:
+def _with_derived(
+    values: dict[str, NDArray], analysis: Analysis, rng: np.random.Generator
+) -> dict[str, NDArray]:
     """With k_r and each population's number of stem cells, in the order in which they are reported."""
     if (ratio := values.get("ratio")) is None:
         return dict(values)

@@ -38,7 +38,9 @@ class Model:
         lists = analysis.candidates
         self.choices = [dict(zip(lists, own, strict=True)) for own in product(*lists.values())]
         if len(self.choices) > _MOST_CHOICES:
-            raise InputError(f"The lists make {len(self.choices):,} combinations, past {_MOST_CHOICES}. Shorten one.")
+            raise InputError(
+                f"The lists make {len(self.choices):,} combinations, past {_MOST_CHOICES}. Shorten one."
+            )
         self._log_count = np.log(len(self.choices))
         self._terms: dict[tuple[Measurement, tuple[Any, ...]], Term] = {}
 
@@ -64,7 +66,9 @@ class Model:
     def seen_by(self, measurement: Measurement, values: Values) -> Values:
         names = self.analysis.names_for(measurement)
         spreads = self.analysis.spreads if measurement.hierarchical else ()
-        return {local: values[name] for local, name in names.items()} | {name: values[name] for name in spreads}
+        return {local: values[name] for local, name in names.items()} | {
+            name: values[name] for name in spreads
+        }
 
     def by_choice(self, values: Values) -> NDArray:
         """The log likelihood [draw, choice]."""
@@ -87,12 +91,12 @@ class Model:
     def log_likelihood(self, scores: NDArray) -> NDArray:
         return self.averaged(self.values(scores))
 
-    def solve(self, rng: np.random.Generator, final: Effort = FULL) -> Sample:
-        """Close in on the posterior until it rests on precise simulations alone."""
+    def solve(self, rng: np.random.Generator, final: Effort = FULL, start: Sample | None = None) -> Sample:
+        """Close in on the posterior, from the prior or an earlier one, until it rests on precise simulations."""
         proposal = Proposal.prior(len(self.free))
-        sample = Sample(proposal.draw(_GUIDES, rng), np.zeros(_GUIDES), proposal)
-        odds = np.ones((_GUIDES, len(self.choices)))
-        for effort in (final,) if self.workshop.closed else (SKETCH, DRAFT, final):
+        sample = start or Sample(proposal.draw(_GUIDES, rng), np.zeros(_GUIDES), proposal)
+        odds = self.odds(self.values(sample.scores)) if start else np.ones((_GUIDES, len(self.choices)))
+        for effort in (final,) if self.workshop.closed or start else (SKETCH, DRAFT, final):
             for number in range(_MOST_ROUNDS):
                 if not self._refine(sample, odds, effort, rng) and number:
                     break
@@ -103,7 +107,10 @@ class Model:
                     break
             if effort != final:
                 hopeful = sample.weights @ odds > _HOPELESS
-                self.choices, odds = [own for own, kept in zip(self.choices, hopeful, strict=True) if kept], odds[:, hopeful]
+                self.choices, odds = (
+                    [own for own, kept in zip(self.choices, hopeful, strict=True) if kept],
+                    odds[:, hopeful],
+                )
         return sample
 
     def explore(self, proposal: Proposal, rng: np.random.Generator, power: float = 1) -> Sample:
@@ -113,7 +120,9 @@ class Model:
             lambda scores: self.averaged(self.values(scores), power), proposal, size, rng, 2 if hurried else 6
         )
 
-    def changed(self, priors: dict[str, Prior] | None = None, term: Callable[[Term], Term] | None = None) -> Self:
+    def changed(
+        self, priors: dict[str, Prior] | None = None, term: Callable[[Term], Term] | None = None
+    ) -> Self:
         """With other priors or altered terms, on the simulations that it has."""
         other = copy.copy(self)
         other.priors, other.free = self.priors | (priors or {}), self.free | (priors or {})
@@ -130,7 +139,11 @@ class Model:
     def _refine(self, sample: Sample, odds: NDArray, effort: Effort, rng: np.random.Generator) -> bool:
         values, weights = self.values(sample.scores), sample.weights
         rates = [index for index, name in enumerate(self.free) if name in self.analysis.rates]
-        effort = replace(effort, strays=True) if effort.power == 1 and (weights @ sample.scores[:, rates] > _STRAY_SCORE).any() else effort
+        effort = (
+            replace(effort, strays=True)
+            if effort.power == 1 and (weights @ sample.scores[:, rates] > _STRAY_SCORE).any()
+            else effort
+        )
         leader, changed = self.choices[int((weights @ odds).argmax())], False
         for measurement in self.analysis.fitted:
             seen, uses = self.seen_by(measurement, values), self._uses(measurement)

@@ -74,12 +74,14 @@ def _prepare(
     reader = _Reader(organ, path, {key: given[key] for key in _READING if key in given}, apart)
     if sources:
         organ, found = reader.given(sources, use)
-        fitted, held_out, usual = found, [], found
+        fitted, held_out, usual = found, list[Measurement](), found
     else:
         stated = not needs_data and organ.protocol is not None
         tables = [own for own in reader.blank(organ) if (not own.optional if stated else _names_data(own))]
         if not tables:
-            raise InputError(f'{path} names no data. Give a file with --data, or add file = "..." to the organ.')
+            raise InputError(
+                f'{path} names no data. Give a file with --data, or add file = "..." to the organ.'
+            )
         fitted, held_out = select(tables, use, organ.use, method, path)
         if not stated:
             fitted = [reader.own(own) for own in fitted]
@@ -89,7 +91,9 @@ def _prepare(
 
     alone = len(fitted) == 1 and not organ.mutants.control
     default = [(own.name, own.default_method(alone)) for own in usual]
-    fitted = with_methods(with_control([replace(own, pool=bool(pool)) for own in fitted], organ), method, alone)
+    fitted = with_methods(
+        with_control([replace(own, pool=bool(pool)) for own in fitted], organ), method, alone
+    )
     special = method != "auto" and list(dict.fromkeys((own.name, own.method) for own in fitted)) != default
     stems = ["data" if isinstance(own, pd.DataFrame) else Path(own).resolve().stem for own in sources]
     named = path.stem if path.parent == MODELS else str(organ_name)
@@ -104,7 +108,9 @@ def _prepare(
     if not analysis.leading:
         raise InputError(f"{path}: all that {analysis.method} infers is fixed. Give it a prior.")
     if any(own.simulated and own.exclusive for own in fitted) and (lists := list(analysis.candidates)):
-        raise InputError(f"{path}: abc has no evidence by which to average over {lists[0]}. Give it one value.")
+        raise InputError(
+            f"{path}: abc has no evidence by which to average over {lists[0]}. Give it one value."
+        )
     checked_groups(analysis, apart)
     held_out = [replace(own, fitted=False, method=own.default_method(False)) for own in held_out]
     predictable = [own for own in held_out if own.rates.keys() == analysis.rates.keys()]
@@ -141,10 +147,14 @@ def _with_flags(organ: Organ, given: dict[str, Any], apart: str | None) -> Organ
     if isinstance(flags.get("mechanism"), str):
         flags["mechanism"] = [word.strip() for word in flags["mechanism"].split(",")]
     if apart and flags:
-        raise InputError("Groups that are fitted apart have no control. For mutants, use fit with by and control.")
+        raise InputError(
+            "Groups that are fitted apart have no control. For mutants, use fit with by and control."
+        )
     mutants = type(organ.mutants)() if apart else organ.mutants.changed(**flags)
     if mutants.by is not None and mutants.control is None:
-        raise InputError("by needs a control, the group of normal clones. fit_groups fits each group as a tissue.")
+        raise InputError(
+            "by needs a control, the group of normal clones. fit_groups fits each group as a tissue."
+        )
     update: dict[str, Any] = {"mutants": mutants}
     for flag in (flag for flag in _FLAGS if flag in given):
         owners = [name for name, kind in KINDS.items() if flag in kind.flags]
@@ -218,11 +228,14 @@ class _Reader:
             return table
         like = KINDS[tables[0]].like
         raise InputError(
-            f"{data.name} holds {data.kind}, which need an organ with a [{tables[0]}] table, and {self.path.stem} "
+            f"{data.name} holds {data.kind}, which need an organ with a [{tables[0]}] table, and "
+            f"{self.path.stem} "
             f"has none. Fit it with {like}, or start your own organ: scbinfer init NAME --like {like}"
         )
 
-    def _read(self, source: Source, by: str | None, flagged: bool = True, needed: bool = False) -> Observations:
+    def _read(
+        self, source: Source, by: str | None, flagged: bool = True, needed: bool = False
+    ) -> Observations:
         organ, settings = self.organ, dict[str, Any](max_row=self.organ.lattice[0].rows - 1)
         for own in self.blank(organ):
             settings |= own.reader_settings(own.settings, own.tissue)
@@ -234,10 +247,14 @@ class _Reader:
             if needed or self.apart:
                 raise
             data = read(source, reading, **options)
-            data = replace(data, assumptions=(
-                *data.assumptions,
-                f"{data.name} has no column {by!r}, so its clones were taken as normal ones. Add it to say so.",
-            ))
+            data = replace(
+                data,
+                assumptions=(
+                    *data.assumptions,
+                    f"{data.name} has no column {by!r}, so its clones were taken as normal ones. Add "
+                    "it to say so.",
+                ),
+            )
         return replace(data, name=as_text(data.name))
 
 

@@ -22,17 +22,24 @@ def pymc_model(model: Model) -> pm.Model:
     analysis = model.analysis
     with pm.Model(model=None) as built:
         variables = {
-            name: _variable(name, prior) for name, prior in model.priors.items() if name not in analysis.effects.values()
+            name: _variable(name, prior)
+            for name, prior in model.priors.items()
+            if name not in analysis.effects.values()
         }
         if analysis.effects:
             built.add_coord("mutant", list(analysis.effects))
-            effect = _variable(analysis.effect[0], analysis.effect[1].prior, dims="mutant") * np.ones(len(analysis.effects))
+            effect = _variable(analysis.effect[0], analysis.effect[1].prior, dims="mutant") * np.ones(
+                len(analysis.effects)
+            )
             variables |= {name: effect[index] for index, name in enumerate(analysis.effects.values())}
         if analysis.reports_k_d:
             pm.Deterministic("k_r", variables["ratio"] * variables["k_d"])
         if analysis.candidates or analysis.hierarchical:  # what is summed out ties all the points together
             whole = _Numerical(list(variables), lambda values, _: model.averaged(values)[:, None])
-            pm.Potential("animals" if analysis.hierarchical else "choices", whole(pt.stack(list(variables.values())), [0.0]).sum())
+            pm.Potential(
+                "animals" if analysis.hierarchical else "choices",
+                whole(pt.stack(list(variables.values())), [0.0]).sum(),
+            )
         else:
             for own in analysis.fitted:
                 model.term(own, {}).observe(Builder(model.seen_by(own, variables), analysis.prefixes[own]))
@@ -53,7 +60,9 @@ class Builder:
 
     def exact(self, term: Term) -> None:
         name, dimension, observed = term.outcome()
-        scored = _Numerical(self._names, lambda values, outcome: term.weight * term.pointwise(values, outcome))
+        scored = _Numerical(
+            self._names, lambda values, outcome: term.weight * term.pointwise(values, outcome)
+        )
         draw = self._drawing(term.replicate)
         pm.modelcontext(None).add_coord(self._prefix + dimension, np.arange(len(observed)))
         pm.CustomDist(
@@ -66,7 +75,9 @@ class Builder:
             dims=self._prefix + dimension,
         )
 
-    def simulated(self, term: Term, simulate: Callable[[Values, np.random.Generator], NDArray], epsilon: float) -> None:
+    def simulated(
+        self, term: Term, simulate: Callable[[Values, np.random.Generator], NDArray], epsilon: float
+    ) -> None:
         name, _, observed = term.outcome()
         pm.Simulator(
             *(self._prefix + name, self._drawing(simulate), self._point, np.zeros(len(observed))),
@@ -89,7 +100,9 @@ class Builder:
 class _Numerical(Op):
     """A NumPy log likelihood [point] of a vector of parameters and an outcome, with finite differences."""
 
-    def __init__(self, names: list[str], function: Callable[[Values, NDArray], NDArray], slopes: bool = False) -> None:
+    def __init__(
+        self, names: list[str], function: Callable[[Values, NDArray], NDArray], slopes: bool = False
+    ) -> None:
         self._names, self._function, self._slopes = names, function, slopes
 
     def evaluate(self, point: NDArray, outcome: NDArray) -> NDArray:
@@ -97,7 +110,9 @@ class _Numerical(Op):
         steps = _STEP * np.maximum(abs(point), 1e-9)
         points = point + np.vstack([np.diag(steps), -np.diag(steps)]) if self._slopes else point[None]
         with np.errstate(all="ignore"):
-            found = self._function(dict(zip(self._names, np.nan_to_num(points.T.copy()), strict=True)), outcome)
+            found = self._function(
+                dict(zip(self._names, np.nan_to_num(points.T.copy()), strict=True)), outcome
+            )
         if self._slopes:
             found = (found[: len(point)] - found[len(point) :]) / (2 * steps[:, None])
         return np.ascontiguousarray(found, float).ravel()
@@ -130,6 +145,6 @@ def _for_numba(op: _Numerical, **_: Any) -> Any:
     def call(point: NDArray, outcome: NDArray) -> NDArray:
         with numba.objmode(found="float64[::1]"):
             found = _evaluate(number, point, outcome)
-        return found
+        return found  # noqa: RET504 (objmode cannot return)
 
     return call

@@ -83,4 +83,6 @@ class Record(BaseModel):
 
     def estimates(self, effect: str) -> dict[str, Estimate]:
         """The parameters, and each mutant's effect under a name such as "advantage[Kras]"."""
-        return self.parameters | {f"{effect}[{name}]": getattr(own, effect) for name, own in self.mutants.items()}
+        return self.parameters | {
+            f"{effect}[{name}]": getattr(own, effect) for name, own in self.mutants.items()
+        }

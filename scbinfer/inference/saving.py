@@ -27,7 +27,9 @@ def write(path: Path, idata: xr.DataTree, analysis: Analysis, record: Record) ->
         if own.data:
             group = f"scbinfer_data_{number}"
             measurements[-1]["data"] = _plain(own.data, but=("table",)) | {"table": group}
-            tree[group] = xr.Dataset({key: ("line", column.to_numpy()) for key, column in own.data.table.items()})
+            tree[group] = xr.Dataset(
+                {key: ("line", column.to_numpy()) for key, column in own.data.table.items()}
+            )
     settings = _plain(analysis, but=("organ", "measurements", "arguments"))
     settings |= {"arguments": list(map(as_text, analysis.arguments)), "measurements": measurements}
     tree.attrs |= {
@@ -36,7 +38,8 @@ def write(path: Path, idata: xr.DataTree, analysis: Analysis, record: Record) ->
         "analysis": json.dumps(settings),
         "summary": json.dumps(record.model_dump(exclude_unset=True)),
     }
-    write_whole(path, tree.to_netcdf(engine="h5netcdf"))  # in memory: on a full disk HDF5 would crash
+    # In memory, as HDF5 crashes on a full disk. Copied, as Python can crash on a view that a traceback holds.
+    write_whole(path, bytes(tree.to_netcdf(engine="h5netcdf")))
 
 
 def read(file: Path) -> tuple[xr.DataTree, Analysis, Record]:
@@ -65,9 +68,15 @@ def _restore(tree: xr.DataTree, version: int) -> tuple[xr.DataTree, Analysis, Re
             del tree[data["table"]]
             data = Observations(**_with_tuples(data) | {"table": table})
         kind = KINDS[own["table"]]
-        measurements.append(kind(settings=kind.settings_in(organ.tables, own["table"]), tissue=organ.tissue, data=data, **own))
+        measurements.append(
+            kind(settings=kind.settings_in(organ.tables, own["table"]), tissue=organ.tissue, data=data, **own)
+        )
     names = settings["organ_name"], settings["name"]
-    return tree, Analysis(organ, *names, tuple(measurements), tuple(settings["arguments"])), Record.model_validate(record)
+    return (
+        tree,
+        Analysis(organ, *names, tuple(measurements), tuple(settings["arguments"])),
+        Record.model_validate(record),
+    )
 
 
 def _plain(record: Analysis | Measurement | Observations, but: tuple[str, ...]) -> dict[str, Any]:

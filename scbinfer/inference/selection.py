@@ -20,7 +20,9 @@ def select(
     if "all" in wanted:
         wanted = names
     if missing := [name for name in wanted if name not in names]:
-        raise InputError(f'{path} has no data for {missing[0]}. Give them with --data, or add file = "..." to it.')
+        raise InputError(
+            f'{path} has no data for {missing[0]}. Give them with --data, or add file = "..." to it.'
+        )
     wanted = wanted or [own.table for own in tables if not own.optional] or names
     return [own for own in tables if own.table in wanted], [own for own in tables if own.table not in wanted]
 
@@ -31,13 +33,17 @@ def with_methods(measurements: list[Measurement], method: str, alone: bool) -> l
     for own in measurements:
         if method in own.methods:
             chosen.append(replace(own, method=method))
-        elif method == "auto" or (len(own.methods) == 1 and any(method in one.methods for one in measurements)):
+        elif method == "auto" or (
+            len(own.methods) == 1 and any(method in one.methods for one in measurements)
+        ):
             chosen.append(replace(own, method=own.default_method(alone)))
         else:
             others = ", or leave it out with --use" * (len(measurements) > 1)
             raise InputError(f"{method} does not fit {own.name}. Use --method {own.methods[0]}{others}.")
     for own in chosen:
         if not own.rates.keys() & chosen[0].rates.keys():
-            raise InputError(f"Under {method}, {own.name} and {chosen[0].name} share no rate. Choose one with --use.")
+            raise InputError(
+                f"Under {method}, {own.name} and {chosen[0].name} share no rate. Choose one with --use."
+            )
         own.validate()
     return chosen

@@ -46,7 +46,9 @@ class Weighted:
         return np.log(np.column_stack([self.values[name][chosen] for name in names]))
 
 
-def solved(analysis: Analysis, workshop: Workshop, rng: np.random.Generator | None = None, draws: int = _DRAWS) -> Weighted:
+def solved(
+    analysis: Analysis, workshop: Workshop, rng: np.random.Generator | None = None, draws: int = _DRAWS
+) -> Weighted:
     model, rng = Model(analysis, workshop), rng or np.random.default_rng(workshop.seed)
     return _weighed(model, model.solve(rng, QUICK).proposal, rng, draws)
 
@@ -102,7 +104,9 @@ def disagreements(alone: dict[str, Weighted], rng: np.random.Generator) -> list[
         distances = (centred @ np.linalg.pinv(np.atleast_2d(np.cov(gaps.T))) * centred).sum(axis=1)
         above = (gaps > 0).mean(axis=0)
         apart = [name for name, own in zip(names, above, strict=True) if not 0.025 < own < 0.975]
-        found.append(Disagreement(a=a, b=b, p_value=float((distances[1:] >= distances[0]).mean()), on=apart or names))
+        found.append(
+            Disagreement(a=a, b=b, p_value=float((distances[1:] >= distances[0]).mean()), on=apart or names)
+        )
     return found
 
 

@@ -42,7 +42,9 @@ def sample(model: Model, proposal: Proposal, draws: int, chains: int, seed: int)
             found = kernel.step()
         scores.append(kernel.tempered_posterior)
         statistics.append(found)
-    return Runs(np.array(scores), {name: np.array([float(own[name]) for own in statistics]) for name in found})
+    return Runs(
+        np.array(scores), {name: np.array([float(own[name]) for own in statistics]) for name in found}
+    )
 
 
 class _Bridge(SMC_KERNEL):
@@ -61,7 +63,7 @@ class _Bridge(SMC_KERNEL):
 
     def mutate(self) -> None:
         """Independent Metropolis-Hastings, until nearly every particle has moved."""
-        moved, rates = np.zeros(self.draws, bool), []
+        moved, rates = np.zeros(self.draws, bool), list[float]()
         while len(rates) < _MOST_STEPS and 1 - moved.mean() > _UNMOVED[int(self.beta == 1)]:
             scores, logs = self._propose()
             taken = np.log(self.rng.random(self.draws)) < self.beta * (logs - self.likelihood_logp)

@@ -10,14 +10,11 @@ from numpy.typing import NDArray
 
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.draws import Draws
-from scbinfer.inference.model import Model
 from scbinfer.inference.record import Entry, Estimate, Mutant
 from scbinfer.inference.sidelights import Weighted
 from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.measurement import Findings, Measurement
 
-_SHAKES = 8
-_SHAKEN_DRAWS = 1000
 _WORTH_SHOWING = 0.01  # the probability of a choice
 _NOT_NARROWED = 0.6  # of the prior's variance
 
@@ -29,7 +26,9 @@ def estimate_of(draws: NDArray) -> Estimate:
         r_hat = float(array_stats.rhat(draws)) if varies and len(draws) > 1 else np.nan
         ess = float(array_stats.ess(draws)) if varies else np.nan
     return Estimate(
-        **interval_of(draws), r_hat=r_hat if np.isfinite(r_hat) else None, ess=round(ess) if np.isfinite(ess) else None
+        **interval_of(draws),
+        r_hat=r_hat if np.isfinite(r_hat) else None,
+        ess=round(ess) if np.isfinite(ess) else None,
     )
 
 
@@ -39,18 +38,30 @@ def parameters(posterior: xr.Dataset) -> dict[str, Estimate]:
 
 def animals(posterior: xr.Dataset, analysis: Analysis) -> dict[str, dict[str, Estimate]]:
     return {
-        animal: {name: estimate_of(posterior[f"animal_{name}"].to_numpy()[..., index]) for name in analysis.free_rates}
-        for index, animal in enumerate(posterior["animal"].to_numpy().tolist() if "animal" in posterior.dims else ())
+        animal: {
+            name: estimate_of(posterior[f"animal_{name}"].to_numpy()[..., index])
+            for name in analysis.free_rates
+        }
+        for index, animal in enumerate(
+            posterior["animal"].to_numpy().tolist() if "animal" in posterior.dims else ()
+        )
     }
 
 
-def entries(analysis: Analysis, findings: Mapping[Measurement, Findings], alone: dict[str, Weighted]) -> list[Entry]:
+def entries(
+    analysis: Analysis, findings: Mapping[Measurement, Findings], alone: dict[str, Weighted]
+) -> list[Entry]:
     found = []
     for own, said in findings.items():
         check, extra = own.check(said), dict(said.details)
         extra |= {"group": own.group} if own.group is not None else {}
         extra |= {"alone": alone[own.name].intervals()} if own.name in alone else {}
-        facts = {"name": own.name, "fitted": own.fitted, "method": own.method, "data": what_was_read(analysis, own)}
+        facts = {
+            "name": own.name,
+            "fitted": own.fitted,
+            "method": own.method,
+            "data": what_was_read(analysis, own),
+        }
         found.append(Entry.model_validate(facts | {"p_value": check.p_value, "misses": check.misses} | extra))
     return found
 
@@ -107,26 +118,3 @@ def not_narrowed(draws: Draws) -> list[str]:
         for name, scores in zip(draws.model.free, draws.scores.T, strict=True)
         if name in own and scores.var() > _NOT_NARROWED
     ]
-
-
-def simulation_error(model: Model, scores: NDArray) -> float | None:
-    """How far the tables' Monte Carlo error moves a leading parameter, in its posterior standard deviations.
-
-    The draws are weighted anew under tables that are shaken by that error. None if the fit has no table.
-    """
-    analysis, every = model.analysis, max(scores[..., 0].size // _SHAKEN_DRAWS, 1)
-    if not (tabulated := [own for own in analysis.fitted if own.tabulated]):
-        return None
-    few = Draws(model, scores.reshape(1, -1, len(model.free))[:, ::every], np.random.default_rng(0), tabulated)
-
-    def log_likelihood(number: int | None) -> NDArray:
-        def ask(term: Any, values: Any) -> NDArray:
-            return (term if number is None else term.shaken(number)).log_likelihood(values)[:, None]
-
-        return np.sum([view.each(ask)[0].sum(axis=-1) for view in few.views.values()], axis=0)
-
-    scores = few.scores[:, [list(model.free).index(name) for name in analysis.leading]]
-    standard, plain = (scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-12), log_likelihood(None)
-    # To first order, which stays steady where the weights themselves would rest on a few draws.
-    shifts = [(log_likelihood(number) - plain) @ standard / len(plain) for number in range(_SHAKES)]
-    return float(np.sqrt(np.mean(np.square(shifts), axis=0)).max())

@@ -1,7 +1,7 @@
 """Approximate Bayesian computation: simulate the experiment, and keep the rates whose results look like it.
 
 The summaries are projected to one statistic for each free parameter by regression (Fearnhead and Prangle
-2012, J. R. Stat. Soc. B 74:419), and scaled by their simulated spread at fixed rates. Epsilon is in that unit.
+2012, J. R. Stat. Soc. B 74:419), and scaled by their simulated spread at fixed rates. Epsilon has that unit.
 """
 
 import copy
@@ -20,7 +20,9 @@ _REPEATS = (4, 4, 16, 48)  # simulations behind each likelihood, by the number o
 
 
 class Experiment(Protocol):
-    observed: NDArray  # [summary]
+    @property
+    def observed(self) -> NDArray:
+        """[summary]."""
 
     def summaries(self, values: Values, rng: np.random.Generator) -> NDArray:
         """[draw, summary], of one simulated experiment for each draw."""
@@ -61,7 +63,9 @@ class Abc(Term):
         """Fit the projection again while the draws are closing in."""
         changed = self.experiment.refine(values, effort)
         values = {name: np.resize(own, _PILOT) for name, own in values.items()}
-        logs = np.log(np.column_stack([own for own in values.values() if np.ptp(own)] or [values["ratio"]]) + 1e-9)
+        logs = np.log(
+            np.column_stack([own for own in values.values() if np.ptp(own)] or [values["ratio"]]) + 1e-9
+        )
         power, spread = self._learnt
         if power == effort.power and logs.std(axis=0).prod() > 0.4 * spread and not changed:
             return False

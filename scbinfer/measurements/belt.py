@@ -84,11 +84,19 @@ class Belt:
         seed: np.random.SeedSequence,
     ) -> NDArray:
         mutation = self.mutation(advantage)
-        chances = clones.survival(self.lattice, ratio, times, self.niche_rows, loss, rows, size, seed, mutation)
+        chances = clones.survival(
+            self.lattice, ratio, times, self.niche_rows, loss, rows, size, seed, mutation
+        )
         return size * np.column_stack([chances, np.ones(len(times))])
 
     def _sizes(
-        self, cells: bool, ratio: float, advantage: float, times: NDArray, size: int, seed: np.random.SeedSequence
+        self,
+        cells: bool,
+        ratio: float,
+        advantage: float,
+        times: NDArray,
+        size: int,
+        seed: np.random.SeedSequence,
     ) -> NDArray:
         """About `size` survivors at the last time that data can have: the final one only bends the cubic."""
         counts = self.count_sizes(cells, ratio, advantage, times, size, times[-2], seed)
@@ -108,7 +116,9 @@ class Belt:
 
         def count(started: float, seed: np.random.SeedSequence) -> NDArray:
             each, mutation = int(started / self.niche_rows) + 1, self.mutation(advantage)
-            return clones.sizes(self.lattice, ratio, times, self.niche_rows, each, seed, mutation, cells).sum(axis=1)
+            return clones.sizes(self.lattice, ratio, times, self.niche_rows, each, seed, mutation, cells).sum(
+                axis=1
+            )
 
         first, second = seed.spawn(2)
         counts = count(survivors, first)

@@ -36,7 +36,7 @@ class Source(Settings):
     file: str | None = None
     source: str = ""  # with `caveats`, in place of the organ's
     caveats: Several[str] = ()
-    where: dict[str, str] = {}  # noqa: RUF012 (pydantic copies it). Keeps the lines with this value in a column
+    where: dict[str, str] = {}  # keeps the lines with this value in a column
 
 
 @dataclass(frozen=True)

@@ -61,34 +61,26 @@ class Table:
             return False
         reach = (1 + ratio) * (1 + time)
         bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
-        along, gain, when = (own[bulk] for own in self._positions(ratio, advantage, time))
+        along, gains, when = (own[bulk] for own in self._positions(ratio, advantage, time))
         if effort.power == 1 and max(along.max(), when.max()) >= len(_NODES) - 2:
             raise _too_far(ratio[bulk], time[bulk])
-        weights = _weights_of_nodes(np.zeros(self._clones.shape), along, gain, when)
+        weights = _weights_of_nodes(np.zeros(self._clones.shape), along, gains, when)
         weights = np.flip(np.flip(weights, 2).cumsum(axis=2), 2)  # data at earlier times use all before
-        shares, full = weights / weights.max(), _rounded_up(effort.precision * clones)
-        tiers = np.select([shares > 0.4, shares > 0.08, shares > 0], [1, 1 / 4, 1 / 16])
-        wanted = np.where(tiers > 0, np.maximum(full * tiers, _FEWEST), 0).astype(int)
+        shares = weights / weights.max()
+        tiers = np.select([shares > 0.2, shares > 0.03, shares > 0], [1, 1 / 4, 1 / 16])
         runs, lacking = [], 0.0
-        for node, gain in np.argwhere((wanted > self._clones).any(axis=2)).tolist():
-            seconds, done = self._seconds(node, gain), self._clones[node, gain].copy()
-            for least in np.unique(wanted[node, gain])[::-1].tolist():
-                last = max(np.flatnonzero(wanted[node, gain] >= least)[-1], 3)
-                if seconds[last] * least < _CHEAP_SECONDS:  # fewer distinct runs for the store
-                    last = min(last | 1, len(_NODES) - 1)
-                last = int(min(last, np.searchsorted(seconds * least, effort.most) - 1))
-                if last >= 3 and done[last] < least:
-                    spare = min(effort.spare / seconds[last], _MOST_PRECISION * clones) * least / max(full, least)
-                    size = max(least, _rounded_up(max(spare, 1)) // 2)
-                    runs.append((node, gain, last, size, size * seconds[last]))
-                    done[: last + 1] = np.maximum(done[: last + 1], size)
-            far_short = 4 * self._clones[node, gain] < np.minimum(wanted[node, gain], done)
+        for node, gain in np.argwhere(tiers[..., 0]).tolist():
+            own, done = self._runs_at(node, gain, tiers[node, gain], clones, effort)
+            runs += own
+            far_short = 4 * self._clones[node, gain] < np.minimum(
+                done, effort.precision * clones * tiers[node, gain]
+            )
             lacking += weights[node, gain, far_short].max(initial=0) / weights[..., 0].sum()
         if runs:
             if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
                 raise _too_far(ratio[bulk], time[bulk])
             self._simulate(runs)
-        return lacking > _LEFT_OUT
+        return bool(lacking > _LEFT_OUT)
 
     def shaken(self, number: int) -> "Table":
         """A table that differs from this one as this one does from the truth."""
@@ -98,7 +90,9 @@ class Table:
             first, second = np.moveaxis(_angles_of(self._counts[known]), 1, 0)
             other = copy.copy(self)
             other._shaken = None
-            other._angles = self._filled(self._angles[known] + signs[known.nonzero()[:2]][:, None] * (first - second))
+            other._angles = self._filled(
+                self._angles[known] + signs[known.nonzero()[:2]][:, None] * (first - second)
+            )
             self._shaken = number, other
         return self._shaken[1]
 
@@ -107,6 +101,24 @@ class Table:
         along, when = ((np.log(np.maximum(own, 1e-9)) - _NODES[0]) / _STEP for own in (ratio, times))
         gain = np.zeros(len(ratio)) if advantage is None else (np.log(advantage) - _GAINS[0]) / _GAIN_STEP
         return [own.clip(0, n - 1) for own, n in zip((along, gain, when), self._clones.shape, strict=True)]
+
+    def _runs_at(
+        self, node: int, gain: int, tiers: NDArray, clones: float, effort: Effort
+    ) -> tuple[list[tuple[int, int, int, int, float]], NDArray]:
+        """The runs that one node lacks, each with its last time, size and seconds; and its clones after them."""
+        seconds, done, runs = self._seconds(node, gain), self._clones[node, gain].copy(), []
+        for tier in np.unique(tiers[tiers > 0])[::-1]:
+            last = max(np.flatnonzero(tiers >= tier)[-1], 3)
+            least = _rounded_up(max(tier * effort.precision * clones, _FEWEST))
+            if seconds[last] * least < _CHEAP_SECONDS:  # fewer distinct runs for the store
+                last = min(last | 1, len(_NODES) - 1)
+            last = int(min(last, np.searchsorted(seconds * least, effort.most) - 1))
+            spare = tier * min(effort.spare / seconds[last], _MOST_PRECISION * clones)
+            size = max(least, _rounded_up(max(spare, 1)) // 2)
+            if last >= 3 and done[last] < max(least, size // 4):
+                runs.append((node, gain, last, size, size * seconds[last]))
+                done[: last + 1] = np.maximum(done[: last + 1], size)
+        return runs, done
 
     def _seconds(self, node: int, gain: int) -> NDArray:
         if (node, gain) not in self._costs:

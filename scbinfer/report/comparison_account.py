@@ -102,16 +102,17 @@ def _methods(comparison: Comparison) -> Section:
 
 def _in_words(contrast: dict[str, Any]) -> str:
     """The first parameter, and the second where that differs clearly."""
-    sentences, marks = [], f" [{', '.join(contrast['marks'])}]" * bool(contrast["marks"])
+    sentences, marks = list[str](), f" [{', '.join(contrast['marks'])}]" * bool(contrast["marks"])
     for name, own in list(differences(contrast).items())[:2]:
         fold = own["fold"]
         clear = fold["low"] > 1 or fold["high"] < 1
         if not sentences or (clear and not name.startswith("n_stem")):
+            what = "ratio k_r/k_d" if name == "ratio" else name
+            judgement = "a clear difference" if clear else "so the two may be equal"
             sentences.append(
-                f"The {'ratio k_r/k_d' if name == 'ratio' else name} of {contrast['a']} is {number(fold['median'])} "
-                f"times that of {contrast['b']} (95% interval {span(fold)}, "
-                f"{'a clear difference' if clear else 'so the two may be equal'}); the probability that it is "
-                f"greater is {chance(own['p_greater'])}{marks}."
+                f"The {what} of {contrast['a']} is {number(fold['median'])} times that of {contrast['b']} "
+                f"(95% interval {span(fold)}, {judgement}); the probability that it is greater is "
+                f"{chance(own['p_greater'])}{marks}."
             )
     return " ".join(sentences) or f"{contrast['a']} and {contrast['b']} have no parameter in common."
 

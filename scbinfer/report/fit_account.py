@@ -143,7 +143,7 @@ def _mutants(fit: Fit) -> list[Block]:
     header = ["group", name, f"P({name} > {effect.neutral:g})", "takeover", "if neutral"]
     return [
         Table(header, rows),
-        "Takeover is the chance that one such cell, at a random site of the niche, ends up with the whole crypt.",
+        "Takeover is the chance that one such cell, at a random niche site, ends up with the whole crypt.",
         *methods.mechanism_in_words(fit),
         Picture("mutants", partial(forests.mutants, fit), "Each mutant beside a neutral clone."),
     ]

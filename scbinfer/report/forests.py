@@ -32,7 +32,9 @@ def fits(comparison: Comparison) -> Figure:
             _interval(axes, position, fit._record.parameters[name], hollow=bool(marks_of(fit)))
             for offset, (source, colour, values) in enumerate(references(fit, name), 1):
                 heights = [position + 0.15 * offset] * len(values)
-                axes.plot(values, heights, color=colour, marker="D|"[len(values) - 1], markersize=4, label=source)
+                axes.plot(
+                    values, heights, color=colour, marker="D|"[len(values) - 1], markersize=4, label=source
+                )
         _finish(axes, [row[0] for row in rows], title)
     style.legend_below(figure)
     return figure
@@ -40,7 +42,9 @@ def fits(comparison: Comparison) -> Figure:
 
 def alone_and_together(fit: Fit) -> dict[str, Mapping[str, Interval]]:
     fitted = fit._record.estimates(fit._analysis.effect[0])
-    alone: dict[str, Mapping[str, Interval]] = {own.name: own.alone for own in fit._record.measurements if own.alone}
+    alone: dict[str, Mapping[str, Interval]] = {
+        own.name: own.alone for own in fit._record.measurements if own.alone
+    }
     return alone | {"together": {name: fitted[name] for name in fit._analysis.leading}}
 
 
@@ -87,9 +91,21 @@ def mutants(fit: Fit) -> Figure:
 
 
 def _interval(axes: Any, position: float, interval: Interval, hollow: bool = False) -> None:
-    axes.plot([interval["low"], interval["high"]], [position] * 2, color=BLUE, linestyle="dashed" if hollow else "solid")
+    axes.plot(
+        [interval["low"], interval["high"]],
+        [position] * 2,
+        color=BLUE,
+        linestyle="dashed" if hollow else "solid",
+    )
     label = "synthetic or assumed" if hollow else "median and 95% interval"
-    axes.plot(interval["median"], position, "o", color=BLUE, markerfacecolor="white" if hollow else BLUE, label=label)
+    axes.plot(
+        interval["median"],
+        position,
+        "o",
+        color=BLUE,
+        markerfacecolor="white" if hollow else BLUE,
+        label=label,
+    )
 
 
 def _finish(axes: Any, labels: list[str], title: str, logarithmic: bool = True) -> None:

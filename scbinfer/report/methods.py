@@ -35,7 +35,7 @@ def paragraph(fit: Fit) -> str:
         f"The logarithms of the rates varied normally between the {len(record.animals)} animals, and the "
         "population values are those of the median animal." * bool(record.animals),
         *(
-            f"The posterior was averaged over {setting} by evidence, with all values equally likely beforehand."
+            f"The posterior was averaged over {setting} by evidence, from equally likely values."
             for setting in record.choices
         ),
         *(

@@ -93,7 +93,9 @@ def _against_prior(axes: Any, fit: Fit, name: str) -> None:
     # Enough of the prior to show it, but not so much that the posterior becomes a line.
     reach = np.clip(np.quantile(prior, [0.02, 0.98]), low - 2 * (high - low), high + 2 * (high - low))
     ends = getattr(parameter.prior, "parameters", {})
-    bounds = [] if logarithmic else [ends.get("lower", 0), *[ends.get("upper")] * ("upper" in ends)]
+    bounds = (
+        [] if logarithmic else [own for own in (ends.get("lower", 0), ends.get("upper")) if own is not None]
+    )
     x = np.linspace(min(low, reach[0]), max(high, reach[1]), 200)
     density = _density(posterior, x, bounds)
     inside = (interval["low"] <= back(x)) & (back(x) <= interval["high"])

@@ -28,7 +28,10 @@ def verdict(fit: Fit) -> str:
         "the data constrain the ratio": ("ratio" in analysis.free_rates, ["weakly_identified"]),
         "the fitted data look like the model's": (True, ["poor_fit", "outside_model"]),
         "the measurements agree": (record.agreement, ["conflict"]),
-        "the other data lie within their own error of the prediction": (any(not own.fitted for own in record.measurements), ["failed_check"]),
+        "the other data lie within their own error of the prediction": (
+            any(not own.fitted for own in record.measurements),
+            ["failed_check"],
+        ),
     }
     passed = [said for said, (made, failures) in checks.items() if made and not codes.keys() & failures]
     sentences = [
@@ -37,6 +40,8 @@ def verdict(fit: Fit) -> str:
         "It was saved before fits were checked for failed predictions, approximate laws and sensitivity: fit "
         "it again for those." * (not record.measurements),
         "The intervals assume the model and the priors as the organ file gives them, and "
-        + ("one mutant clone among normal cells." if record.mutants else "that all clones compete as equals."),
+        + (
+            "one mutant clone among normal cells." if record.mutants else "that all clones compete as equals."
+        ),
     ]
     return " ".join(filter(None, sentences))

@@ -39,13 +39,19 @@ class Experiment:
                 herds.append(plans[-1].split(len(own.animals)))
             else:
                 tables = own.data.table.groupby("animal")
-                herds.append([replace(own, data=replace(own.data, table=table)).plan() for _, table in tables])
+                herds.append(
+                    [replace(own, data=replace(own.data, table=table)).plan() for _, table in tables]
+                )
         return cls.planned(analysis, plans, herds)
 
     @classmethod
-    def planned(cls, analysis: Analysis, plans: list[Plan], herds: list[Sequence[Plan]] | None = None) -> Self:
+    def planned(
+        cls, analysis: Analysis, plans: list[Plan], herds: list[Sequence[Plan]] | None = None
+    ) -> Self:
         ready = [own.following(plan) for own, plan in zip(analysis.fitted, plans, strict=True)]
-        firsts = {own.name: min(one.first_time or 0 for one in ready if one.name == own.name) for own in ready}
+        firsts = {
+            own.name: min(one.first_time or 0 for one in ready if one.name == own.name) for own in ready
+        }
         ready = [replace(own, first_time=firsts[own.name] or None) for own in ready]
         return cls(analysis.of(ready), plans, herds or [[] for _ in plans])
 
@@ -53,7 +59,11 @@ class Experiment:
     def priors(self) -> dict[str, Prior | float]:
         """Of all that makes the data, which is more than a long-time law infers."""
         analysis = self.analysis
-        every = analysis.organ.tissue.rates | analysis.parameters | (analysis.spreads if any(self.animals) else {})
+        every = (
+            analysis.organ.tissue.rates
+            | analysis.parameters
+            | (analysis.spreads if any(self.animals) else {})
+        )
         return {name: own.prior for name, own in every.items()}
 
     def drawn(self, rng: np.random.Generator) -> tuple[dict[str, float], Choice]:
@@ -68,7 +78,9 @@ class Experiment:
             truth |= {self.analysis.names_for(own)[name]: value for name, value in own.usual.items()}
         return truth, {name: own[0] for name, own in self.analysis.candidates.items()}
 
-    def perform(self, truth: dict[str, float], choice: Choice, rng: np.random.Generator) -> list[Observations]:
+    def perform(
+        self, truth: dict[str, float], choice: Choice, rng: np.random.Generator
+    ) -> list[Observations]:
         """The data of each measurement. `truth` may have each rate's spread between animals."""
         found = []
         for own, plan, herd in zip(self.analysis.fitted, self.plans, self.animals, strict=True):
@@ -92,13 +104,27 @@ class Experiment:
 
     def digest(self) -> str:
         """Of all that its results depend on."""
-        measurements = [(own.label, own.method, own.settings, own.pool, own.data and own.data.kind) for own in self.analysis.fitted]
+        measurements = [
+            (own.label, own.method, own.settings, own.pool, own.data and own.data.kind)
+            for own in self.analysis.fitted
+        ]
         said = repr((self.analysis.organ, measurements, [own.tissue for own in self.analysis.fitted]))
         return hashlib.sha256(said.encode() + pickle.dumps((self.plans, self.animals))).hexdigest()
 
     def __str__(self) -> str:
         parts = [
-            f"{plan.clones:,} {f'{own.group} ' if own.group else ''}clones{f' in {len(herd)} animals' * bool(herd)} {plan}"
+            " ".join(
+                filter(
+                    None,
+                    [
+                        f"{plan.clones:,}",
+                        own.group,
+                        "clones",
+                        f"in {len(herd)} animals" * bool(herd),
+                        str(plan),
+                    ],
+                )
+            )
             for own, plan, herd in zip(self.analysis.fitted, self.plans, self.animals, strict=True)
         ]
         return "; and ".join(parts)
@@ -115,7 +141,7 @@ def _of_animals(parts: list[Observations]) -> Observations:
 
 
 def with_mutants(analysis: Analysis, advantage: float | None) -> Analysis:
-    """With a mutant beside the normal clones, if the organ or the caller asks for one and the data have none."""
+    """With a mutant, if the organ or the caller asks for one and the data have none."""
     if advantage is not None:
         check_positive("advantage", advantage)
         if (prior := analysis.effect[1].prior) and isinstance(prior, Prior):
@@ -124,7 +150,9 @@ def with_mutants(analysis: Analysis, advantage: float | None) -> Analysis:
     return with_one_mutant(analysis) if wanted and not analysis.effects else analysis
 
 
-def stated(analysis: Analysis, ratio: float | None, k_d: float | None, advantage: float | None) -> dict[str, float]:
+def stated(
+    analysis: Analysis, ratio: float | None, k_d: float | None, advantage: float | None
+) -> dict[str, float]:
     """The part of the truth that the caller gives."""
     if ratio is not None:
         check_number("ratio", ratio)

@@ -1,4 +1,4 @@
-"""Experimental design: how precisely each of many possible experiments would measure the ratio, or an advantage."""
+"""Experimental design: how precisely each possible experiment would measure the ratio, or an advantage."""
 
 import copy
 import os

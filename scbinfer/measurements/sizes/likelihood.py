@@ -43,7 +43,9 @@ class SizesTerm(Term):
     def chances(self, values: Values) -> NDArray:
         """[draw, bin]."""
         sizes = self.sizes(values, np.maximum(self._times - values["delay"][:, None], 0))
-        return np.hstack([into_bins(sizes[:, moment], parts, self._cells) for moment, parts, _ in self._cohorts])
+        return np.hstack(
+            [into_bins(sizes[:, moment], parts, self._cells) for moment, parts, _ in self._cohorts]
+        )
 
     def outcome(self) -> tuple[str, str, NDArray]:
         return "count", "bin", self.observed_counts
@@ -54,7 +56,9 @@ class SizesTerm(Term):
         return counts * np.log(expected) - expected + (self._constant - gammaln(counts + 1))
 
     def replicate(self, values: Values, rng: np.random.Generator) -> NDArray:
-        chances = np.split(self.chances(values), np.cumsum([parts for _, parts, _ in self._cohorts])[:-1], axis=1)
+        chances = np.split(
+            self.chances(values), np.cumsum([parts for _, parts, _ in self._cohorts])[:-1], axis=1
+        )
         return np.hstack(
             [
                 rng.multinomial(total, own / own.sum(axis=1, keepdims=True))
@@ -111,7 +115,9 @@ class BeltSizes(SizesTerm):
 
     def refine(self, values: Values, effort: Effort) -> bool:
         last = values["k_d"] * np.maximum(self._times[-1] - values["delay"], 0)
-        return self._table.cover(values["ratio"], values.get("advantage"), last, self.observed_counts.sum(), effort)
+        return self._table.cover(
+            values["ratio"], values.get("advantage"), last, self.observed_counts.sum(), effort
+        )
 
     def shaken(self, number: int) -> Self:
         other = copy.copy(self)

@@ -51,8 +51,14 @@ class Sizes(Measurement):
         delay = self.settings.delay
         return {
             "file": (file, "time, size, parts, count; or time, angle; time, cells; time, monoclonal, total"),
-            "niche_rows": (self.settings.niche_rows, "a clone's size is the columns that it holds in so many rows"),
-            "# " * (delay is None) + "delay": (1 if delay is None else delay, "until the label acts. Without it, anything up to the first time"),
+            "niche_rows": (
+                self.settings.niche_rows,
+                "a clone's size is the columns that it holds in so many rows",
+            ),
+            "# " * (delay is None) + "delay": (
+                1 if delay is None else delay,
+                "until the label acts. Without it, anything up to the first time",
+            ),
         }
 
     def validate(self) -> None:
@@ -67,7 +73,9 @@ class Sizes(Measurement):
             )
         if self.cells and (most := data.table["cells"][data.table["count"] > 0].max()) > self._most_cells:
             remedy = "The ring cannot fit them." if self._ring else "Raise lattice.width or sizes.niche_rows."
-            raise InputError(f"{data.name} has clones of {most} cells, but the niche holds {self._most_cells}. {remedy}")
+            raise InputError(
+                f"{data.name} has clones of {most} cells, but the niche holds {self._most_cells}. {remedy}"
+            )
         if not (self.cells or self._ring) and min(self.tissue.widths) < 2:
             raise InputError("In a single column every clone is monoclonal. Set lattice.width to 2 or more.")
         if len(self.bins) > _MOST_BINS:
@@ -103,12 +111,14 @@ class Sizes(Measurement):
         place = starts[cohorts.ngroup()] + table["size"].to_numpy() - 1
         counts = np.bincount(place, table["count"], bins["parts"].sum()).astype(int)
         bins = bins.loc[bins.index.repeat(bins["parts"])]
-        return bins.assign(size=np.arange(len(bins)) - starts[bins.index] + 1, count=counts).reset_index(drop=True)
+        return bins.assign(size=np.arange(len(bins)) - starts[bins.index] + 1, count=counts).reset_index(
+            drop=True
+        )
 
     @cached_property
     def _first(self) -> float:
         """The first time of the whole experiment, whose groups share one delay."""
-        return self.first_time or float(self.plan().times.min())
+        return self.first_time or float((self.data.table["time"] if self.data else self.plan().times).min())
 
     @property
     def rates(self) -> dict[str, Parameter]:
@@ -126,7 +136,11 @@ class Sizes(Measurement):
     def parameters(self) -> dict[str, Parameter]:
         delay, span = self.settings.delay, {"lower": 0.0, "upper": self._first}
         if delay is None:  # the ring's is CryptDriftR's
-            delay = Prior("TruncatedNormal", {"mu": 0.0, "sigma": 5.0} | span) if self._ring else Prior("Uniform", span)
+            delay = (
+                Prior("TruncatedNormal", {"mu": 0.0, "sigma": 5.0} | span)
+                if self._ring
+                else Prior("Uniform", span)
+            )
         unit = f"{self.tissue.time_unit}s" if self.tissue.time_unit else "time"
         return {"delay": Parameter(delay, f"{unit} until the label acts", f"delay ({unit})", False)}
 
@@ -139,7 +153,11 @@ class Sizes(Measurement):
     @property
     def counted(self) -> dict[str, Parameter]:
         prior = Prior("Uniform", {"lower": _RING[0], "upper": _RING[-1]})
-        return {"n_stem": Parameter(prior, "cells in the ring", "N (cells in the ring)", False)} if self._ring else {}
+        return (
+            {"n_stem": Parameter(prior, "cells in the ring", "N (cells in the ring)", False)}
+            if self._ring
+            else {}
+        )
 
     @property
     def rival(self) -> str | None:
@@ -173,7 +191,8 @@ class Sizes(Measurement):
         if not self.fitted:
             return Findings(groups)
         times = posterior.each(
-            lambda term, values: (term.experiment if self.simulated else term).monoclonal_time(values), animals=False
+            lambda term, values: (term.experiment if self.simulated else term).monoclonal_time(values),
+            animals=False,
         )
         details = posterior.term.details if self.simulated else {}
         return Findings(groups, details | {"monoclonal_time": interval_of(times)})
@@ -211,10 +230,10 @@ class Sizes(Measurement):
     def model_in_words(self, findings: Findings) -> list[str]:
         if self._ring:
             said = [
-                "Clone sizes were fitted with the ring model (Lopez-Garcia et al. 2010; Snippert et al. 2010), "
-                f"solved exactly and summed over N from {_RING[0]} to {_RING[-1]}: a clone gains a cell at the "
-                "rate 2λP and loses one at 2λ(1 - P), with λ the replacement rate and P the bias, which is 1/2 "
-                "for normal clones."
+                "Clone sizes were fitted with the ring model (Lopez-Garcia et al. 2010; Snippert et al. "
+                f"2010), solved exactly and summed over N from {_RING[0]} to {_RING[-1]}: a clone gains a "
+                "cell at the rate 2λP and loses one at 2λ(1 - P), with λ the replacement rate and P the "
+                "bias, which is 1/2 for normal clones."
             ]
         else:
             held = "cells" if self.cells else "columns with a cell"
@@ -224,7 +243,10 @@ class Sizes(Measurement):
             ]
         said.append("The model ran for the time since induction less a delay, and lost clones were left out.")
         if not self.cells:
-            said.append("Only a full crypt was scored as full, and other sizes were spread evenly over the other scores.")
+            said.append(
+                "Only a full crypt was scored as full, and other sizes were spread evenly over the "
+                "other scores."
+            )
         return said + (super().model_in_words(findings) if self.simulated else ["Each time was multinomial."])
 
     def remarks(self, findings: Findings) -> list[str | pd.DataFrame]:
@@ -260,14 +282,18 @@ class Sizes(Measurement):
         if self._ring:
             from scbinfer.theory.ring import size_chances
 
-            chances = size_chances(choice["n_stem"], truth["replacement_rate"] * times, truth.get("bias", 0.5))
+            chances = size_chances(
+                choice["n_stem"], truth["replacement_rate"] * times, truth.get("bias", 0.5)
+            )
             drawn = rng.multinomial(plan.counts, (chances / chances.sum(axis=1, keepdims=True))[moments])
         else:
             drawn = self._from_the_belt(plan.counts, truth["k_d"] * times, moments, truth, choice, rng)
         lines = [
             (time, size, parts, count)
             for time, parts, counts in zip(plan.times, plan.parts, drawn, strict=True)
-            for scored in [rng.multinomial(counts, into_bins(np.eye(len(counts)), parts, self.cells)).sum(axis=0)]
+            for scored in [
+                rng.multinomial(counts, into_bins(np.eye(len(counts)), parts, self.cells)).sum(axis=0)
+            ]
             for size, count in enumerate(scored, 1)
         ]
         table = pd.DataFrame(lines, columns=["time", "size", "parts", "count"])
@@ -288,12 +314,19 @@ class Sizes(Measurement):
         from scbinfer.measurements.belt import Belt
         from scbinfer.simulation.runtime import check_events
 
-        belt, size = Belt(self.tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism")), _POOL * max(wanted)
+        belt, size = (
+            Belt(self.tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism")),
+            _POOL * max(wanted),
+        )
         check_events(size * belt.lattice.event_rate(truth["ratio"]) * times[-1])
         run = self.cells, truth["ratio"], truth.get("advantage", 1), times, max(size, 1000), times[-1]
         pool = 0
         for _ in range(50):
             pool = pool + belt.count_sizes(*run, np.random.SeedSequence(rng.integers(2**63)))
             if (pool.sum(axis=1)[moments] >= wanted).all():
-                return [rng.multivariate_hypergeometric(*pair) for pair in zip(pool[moments], wanted, strict=True)]
-        raise InputError("Hardly any of these clones survive to be scored. Try earlier times or a larger advantage.")
+                return [
+                    rng.multivariate_hypergeometric(*pair) for pair in zip(pool[moments], wanted, strict=True)
+                ]
+        raise InputError(
+            "Hardly any of these clones survive to be scored. Try earlier times or a larger advantage."
+        )

@@ -43,7 +43,10 @@ class Scoring:
         if rows:
             raise InputError("Clone sizes have no starting rows. Leave rows out.")
         ends = times or [divisions / k_d for divisions in _DIVISIONS]
-        return [replace(self, times=self.times / self.times.max() * end, counts=0 * self.counts + 1) for end in ends]
+        return [
+            replace(self, times=self.times / self.times.max() * end, counts=0 * self.counts + 1)
+            for end in ends
+        ]
 
     def facts(self) -> dict[str, Any]:
         return {"rows": "all", "time": float(self.times.max()), "times": np.unique(self.times).tolist()}
@@ -52,4 +55,6 @@ class Scoring:
         return f"scored by size at time {some_times(np.unique(self.times))}"
 
     def _with(self, counts: NDArray) -> Self:
-        return replace(self, times=self.times[counts > 0], parts=self.parts[counts > 0], counts=counts[counts > 0])
+        return replace(
+            self, times=self.times[counts > 0], parts=self.parts[counts > 0], counts=counts[counts > 0]
+        )

@@ -122,10 +122,10 @@ def _survivors(
             for clone in range(int(looks[first, 2])):
                 state, picked = _pick(state, starts, positions[draw])
                 state, part = _uniform(state)
-                row = np.int64(looks[first, 0] + part)
+                row = int(np.int64(looks[first, 0] + part))
                 if errors[draw]:
                     state, part = _uniform(state)
-                    row += np.int64(part > 1 - errors[draw] / 2) - np.int64(part < errors[draw] / 2)
+                    row += int(part > 1 - errors[draw] / 2) - int(part < errors[draw] / 2)
                 drawn[clone] = histories[picked, np.uint64(min(max(row, 0), histories.shape[1] - 1))]
                 state, delays[clone] = _uniform(state)
             for look in range(first, end):

@@ -32,7 +32,9 @@ def fitted(points: pd.DataFrame, draws: NDArray, tissue: Tissue) -> list[Panel]:
 def expected(table: pd.DataFrame, tissue: Tissue) -> list[Panel]:
     def panel(time: float, axes: Any) -> None:
         own, label = table[table["time"] == time], "not fitted: predicted, 95%"
-        axes.fill_between(own["row"], own["low"], own["high"], color=style.ORANGE, alpha=0.2, lw=0, label=label)
+        axes.fill_between(
+            own["row"], own["low"], own["high"], color=style.ORANGE, alpha=0.2, lw=0, label=label
+        )
         axes.plot(own["row"], own["median"], color=style.ORANGE, linewidth=1)
         _finish(axes, own["row"], own["observed"], f"{tissue.moment(time)}, not fitted")
         axes.set_ylim(0, None)
@@ -47,5 +49,9 @@ def _shown(times: pd.Series) -> NDArray:
 
 def _finish(axes: Any, rows: pd.Series, survival: Any, title: str) -> None:
     style.observed(axes, rows, survival)
-    axes.set(title=style.symbols(title), xlabel="starting row (cells from base)", ylabel="share of clones surviving")
+    axes.set(
+        title=style.symbols(title),
+        xlabel="starting row (cells from base)",
+        ylabel="share of clones surviving",
+    )
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

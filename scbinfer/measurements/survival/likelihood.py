@@ -46,7 +46,9 @@ class SurvivalTerm(Term):
         flat, shape = by_row.reshape(len(by_row), -1), (-1, len(self._observed))
         chances = flat @ (chosen * self._true).reshape(shape)
         if "row_error" in values:
-            chances += values["row_error"][:, None] * (flat @ (chosen * self._misread).reshape(shape) - chances)
+            chances += values["row_error"][:, None] * (
+                flat @ (chosen * self._misread).reshape(shape) - chances
+            )
         return chances
 
     def outcome(self) -> tuple[str, str, NDArray]:
@@ -124,7 +126,7 @@ class LongTimeLaw(SurvivalTerm):
 
     def __init__(self, cohorts: pd.DataFrame, rows: int, lattice: Lattice | None) -> None:
         super().__init__(cohorts, rows)
-        self._fixation = lattice and relative_fixation(lattice, np.exp(_LOG_RATIOS))[:, :rows]
+        self._fixation = relative_fixation(lattice, np.exp(_LOG_RATIOS))[:, :rows] if lattice else None
 
     def chances(self, values: Values) -> NDArray:
         ratio, amplitude = values["ratio"], values["amplitude"][:, None]
@@ -132,5 +134,7 @@ class LongTimeLaw(SurvivalTerm):
             by_row = np.column_stack([np.interp(np.log(ratio), _LOG_RATIOS, own) for own in self._fixation.T])
             return amplitude * self._of_cohorts(by_row[:, None], values)
         rows, error = self.cohorts["row"].to_numpy(), values.get("row_error", np.zeros(1))[:, None]
-        down, law, up = (np.exp(-(np.maximum(rows + step, 0) ** 2) / (2 * ratio[:, None])) for step in (-1, 0, 1))
+        down, law, up = (
+            np.exp(-(np.maximum(rows + step, 0) ** 2) / (2 * ratio[:, None])) for step in (-1, 0, 1)
+        )
         return amplitude * (law + error * ((down + up) / 2 - law))

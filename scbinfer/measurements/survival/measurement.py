@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -49,11 +49,11 @@ class LongTermSettings(Source):
 
 
 class Survival(Measurement):
-    schema: Any = SurvivalSettings
+    schema: ClassVar[type[Source]] = SurvivalSettings
     reads = ("counts", "histories", "fractions")
     methods = ("lattice", *LAWS, "abc")
     like = "intestine"
-    flags: tuple[str, ...] = ("row_error",)
+    flags: ClassVar[tuple[str, ...]] = ("row_error",)
 
     @classmethod
     def checked(cls, tables: Mapping[str, Any], table: str, tissue: Tissue) -> Source:
@@ -74,16 +74,26 @@ class Survival(Measurement):
     def starter(self, file: str) -> dict[str, tuple[Any, str]]:
         own = self.settings
         return {
-            "file": (file, "row, time, survived, total; or clone, row, time, survived; or row, time, fraction"),
+            "file": (
+                file,
+                "row, time, survived, total; or clone, row, time, survived; or row, time, fraction",
+            ),
             "niche_rows": (own.niche_rows, "a clone survives while it has a cell in the lowest so many rows"),
             "loss": (own.loss, '"endpoint" lets a clone come back; with "first_exit" it is lost for good'),
             "same_clones": (own.same_clones, "whether the times follow the same clones"),
-            "# " * (not own.row_error) + "row_error": (own.row_error or 0.1, "the chance that a starting row was misread by one"),
+            "# " * (not own.row_error) + "row_error": (
+                own.row_error or 0.1,
+                "the chance that a starting row was misread by one",
+            ),
         }
 
     def default_method(self, alone: bool) -> str:
-        late = self.data is not None and self.data.kind == "fractions" and self.data.table["time"].nunique() == 1
-        return "fixation" if not self.settings.niche_rows or (alone and late and not self._short) else "lattice"
+        late = (
+            self.data is not None and self.data.kind == "fractions" and self.data.table["time"].nunique() == 1
+        )
+        return (
+            "fixation" if not self.settings.niche_rows or (alone and late and not self._short) else "lattice"
+        )
 
     def validate(self) -> None:
         method, data = self.method, self.data
@@ -208,7 +218,10 @@ class Survival(Measurement):
 
     def check(self, findings: Findings) -> Check:
         cohorts, shares = self._draws(findings)
-        labels = [f"row {row:.3g} at {self.tissue.moment(time)}" for row, time in cohorts[["row", "time"]].to_numpy()]
+        labels = [
+            f"row {row:.3g} at {self.tissue.moment(time)}"
+            for row, time in cohorts[["row", "time"]].to_numpy()
+        ]
         if "total" in self.cohorts:
             return check_shares(shares, cohorts["total"].to_numpy(), labels)
         return check(shares, np.arcsin(np.sqrt(shares.clip(0, 1))), 0.01, labels)
@@ -256,8 +269,12 @@ class Survival(Measurement):
     def model_in_words(self, findings: Findings) -> list[str]:
         own, said = self.settings, []
         if self.method not in LAWS:
-            rules = either({"endpoint": "at that time", "first_exit": "without a break"}[one] for one in own.loss)
-            said.append(f"A clone survived if it had a cell in the lowest {either(own.niche_rows)} rows {rules}.")
+            rules = either(
+                {"endpoint": "at that time", "first_exit": "without a break"}[one] for one in own.loss
+            )
+            said.append(
+                f"A clone survived if it had a cell in the lowest {either(own.niche_rows)} rows {rules}."
+            )
         if own.row_error:
             said.append("With the chance row_error, a clone began one row above or below the recorded one.")
         if self.method == "abc":
@@ -277,7 +294,9 @@ class Survival(Measurement):
             else "Counts were binomial."
         )
         if (weight := findings.details.get("same_clones_weight", 1)) < 1:
-            said.append(f"As the times follow the same clones, the log likelihood was weighted by {weight:.2f}.")
+            said.append(
+                f"As the times follow the same clones, the log likelihood was weighted by {weight:.2f}."
+            )
         return said
 
     def remarks(self, findings: Findings) -> list[str | pd.DataFrame]:
@@ -296,7 +315,11 @@ class Survival(Measurement):
         return [
             f"Of its {len(points)} points, the 95% interval of the expected survival falls short of {above} "
             f"and overshoots {below}. That interval leaves out their own error, which the check allows for"
-            + (": without counts it has only its prior, so the check is lenient." if "fraction" in self.cohorts else "."),
+            + (
+                ": without counts it has only its prior, so the check is lenient."
+                if "fraction" in self.cohorts
+                else "."
+            ),
             pd.DataFrame(rows, columns=["time", "row", "measured", "expected"]),
         ]
 

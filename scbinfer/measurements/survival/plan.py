@@ -55,14 +55,14 @@ class Following:
         return replace(resized, rows=rows)
 
     def split(self, animals: int) -> list[Self]:
-        run = 1 if self.same_clones else len(self.times)  # neighbours that between them cover the times
-        check_whole("animals", animals, 1, min(-(-self.clones // run), 200))
-        owned = (np.arange(self.clones) // run % animals == animal for animal in range(animals))
+        check_whole("animals", animals, 1, min(self.clones, 200))
+        place = np.lexsort((self.seen.argmax(axis=1), self.rows)).argsort()  # deals out each row and time
+        owned = (place % animals == animal for animal in range(animals))
         return [replace(self, rows=self.rows[own], seen=self.seen[own]) for own in owned]
 
     def options(self, k_d: float, times: list[float], rows: list[list[float]]) -> list[Self]:
         """Its looks, stretched to end at each time; from all its rows, the lower half and the upper."""
-        for row in (row for own in rows for row in own or [None]):
+        for row in (row for own in rows for row in own or [np.nan]):
             check_number("A starting row", row, 0, self.max_row)
         looks = self.times if len(self.times) <= 10 else np.arange(1, 11)
         labelled = np.unique(self.rows.round() if np.unique(self.rows).size > 30 else self.rows)
@@ -85,4 +85,6 @@ class Following:
     def histories(self, alive: NDArray) -> Observations:
         clone, moment = np.nonzero(self.seen)
         columns = {"clone": clone, "row": self.rows[clone], "time": self.times[moment]}
-        return Observations("histories", pd.DataFrame(columns | {"survived": alive[clone, moment]}), "synthetic")
+        return Observations(
+            "histories", pd.DataFrame(columns | {"survived": alive[clone, moment]}), "synthetic"
+        )

@@ -1,0 +1,167 @@
+"""Clone sizes, on the belt and on the ring."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import codes, interval, misses_by, on_a_grid
+from scipy.optimize import minimize_scalar
+from scipy.stats import multinomial
+
+import scbinfer as scb
+from scbinfer.inference.preparation import prepare
+from scbinfer.inference.sidelights import solved
+from scbinfer.measurements.sizes.scoring import scoring
+from scbinfer.measurements.term import Workshop
+from scbinfer.theory.ring import size_chances
+
+PRIORS = 'ratio = { dist = "LogNormal", mu = 0, sigma = 0.5 }\n'
+
+PRIORS += 'k_d = { dist = "LogNormal", mu = -1.4, sigma = 0.5 }'
+
+
+@pytest.fixture
+def crypt(organ):
+    def write(name="crypt", sizes="niche_rows = 4", clones=900, **tables):
+        protocol = f"clones = {clones}\ntimes = [4, 8, 16]"
+        return organ(name, survival="", sizes=sizes, **{"priors": PRIORS, "protocol": protocol} | tables)
+
+    return write
+
+
+def test_scoring_spreads_partial_clones_evenly():
+    np.testing.assert_allclose(scoring(8, 8), np.eye(8), atol=1e-12)
+    np.testing.assert_allclose(scoring(5, 2), [[1, 0]] * 4 + [[0, 1]])
+    np.testing.assert_allclose(scoring(5, 8)[0], [4 / 7, 3 / 7, 0, 0, 0, 0, 0, 0], atol=1e-12)
+    np.testing.assert_allclose(scoring(13, 8).sum(axis=1), 1)
+
+
+def test_the_small_intestines_sizes_match_brute_force(fitted):
+    fit = fitted("intestine", use="sizes")
+    np.testing.assert_allclose(interval(fit), [0.48, 2.83, 14.9], rtol=0.25)
+    np.testing.assert_allclose(interval(fit, "k_d"), [0.173, 0.232, 0.376], rtol=0.08)
+    np.testing.assert_allclose(interval(fit, "delay"), [0.13, 1.16, 2.12], atol=0.12)
+    assert list(fit.summary().index) == ["ratio", "k_d", "k_r", "n_stem", "delay"]
+
+
+def test_the_ring_gives_the_known_answers(fitted):
+    record = fitted("intestine", "ring").to_dict()
+    assert record["choices"]["n_stem"]["5"] == pytest.approx(0.83, abs=0.02)
+    np.testing.assert_allclose(
+        interval(fitted("intestine", "ring"), "replacement_rate"), [0.087, 0.098, 0.151], rtol=0.03
+    )
+    assert list(record["parameters"]) == ["n_stem", "replacement_rate", "delay"]
+    belt = fitted("intestine", use="sizes").to_dict()
+    assert record["evidence"] == pytest.approx(belt["evidence"], abs=1)
+    assert record["log_evidence"] == pytest.approx(
+        on_a_grid("intestine", method="ring", points=201)[0], abs=0.06
+    )
+    colon = solved(prepare("colon", None, "ring"), Workshop(0))
+    assert colon.interval("replacement_rate") == pytest.approx(
+        {"low": 0.218, "median": 0.264, "high": 0.422}, rel=0.08
+    )
+
+
+def test_the_time_to_monoclonality_is_when_half_are_full(fitted):
+    fit = fitted("intestine", "ring")
+    draws = {name: own.to_numpy().ravel()[:400] for name, own in fit.idata["posterior"].items()}
+    steps = draws["replacement_rate"] * (fit.to_dict()["monoclonal_time"]["median"] - draws["delay"])
+    full = [size_chances(n, own, 0.5)[-1] for n, own in zip(draws["n_stem"].tolist(), steps, strict=True)]
+    assert np.median(full) == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_points_add_up_to_the_multinomial():
+    (sizes,) = prepare("colon", None, "ring").fitted
+    values = {"replacement_rate": np.array([0.25]), "delay": np.array([2.0])}
+    exact = sum(
+        multinomial.logpmf(
+            own["count"].to_numpy(), own["count"].sum(), size_chances(8, np.array(0.25 * (time - 2)), 0.5)
+        )
+        for time, own in sizes.bins.groupby("time")
+    )
+    assert sizes.term({"n_stem": 8}, Workshop(0)).log_likelihood(values)[0] == pytest.approx(exact, abs=1e-3)
+
+
+def test_the_belt_nears_a_ring_at_small_ratios():
+    def distance(ratio):
+        times = np.array([1.0, 2, 4, 8])
+        belt = scb.clone_sizes(scb.Lattice(20, 5), ratio, times, niche_rows=1, clones=100_000).to_numpy()[
+            :, 0, 1:
+        ]
+        belt = belt / belt.sum(axis=1, keepdims=True)
+        gap = lambda rate: abs(belt - size_chances(5, rate * times, 0.5)).sum(axis=1).max() / 2  # noqa: E731
+        return minimize_scalar(gap, bounds=(0.05, 2), method="bounded")
+
+    # With no swaps the base row is a ring, whose cells are replaced at the rate k_d sideways.
+    assert distance(0).x == pytest.approx(0.5, rel=0.04)
+    assert distance(0).fun < 0.01 < 0.04 < distance(3).fun
+
+
+@pytest.mark.parametrize("layout", ["eighths", "angles", "monoclonal", "cells"])
+def test_known_rates_are_recovered_from_tissues_scored_by_the_test(crypt, layout):
+    """Whole tissues from the forward engine, with one labelled cell each, on a lattice of eight columns."""
+    tissues = scb.simulate(scb.Lattice(20, 8), 1, 0.25 * (np.array([4, 8, 16]) - 1), tissues=4500).to_numpy()
+    number = np.arange(len(tissues))
+    held = (
+        tissues[number, number % 3, :4]
+        == np.random.default_rng(0).integers(32, size=len(number))[:, None, None]
+    )
+    size = held.any(axis=1).sum(axis=1)
+    clones = pd.DataFrame(
+        {"time": np.array([4, 8, 16])[number % 3], "size": size, "cells": held.sum(axis=(1, 2))}
+    )[size > 0]
+    table = {
+        "eighths": clones[["time", "size"]].assign(parts=8),
+        "angles": clones[["time"]].assign(angle=45 * clones["size"]),
+        "cells": clones[["time", "cells"]],
+        "monoclonal": clones.groupby("time", as_index=False)["size"].agg(
+            monoclonal=lambda own: (own == 8).sum(), total="size"
+        ),
+    }[layout]
+    fit = scb.fit(crypt(lattice="width = 8"), table.assign(synthetic=True), draws=300)
+    assert max(misses_by(fit, "k_d", 0.25), misses_by(fit, "ratio", 1)) < 3.3
+    assert interval(fit, "k_d")[2] / interval(fit, "k_d")[0] < (1.8 if layout != "monoclonal" else 7)
+    assert "poor_fit" not in codes(fit)
+
+
+def test_a_list_of_widths_is_weighed_by_the_evidence_of_each(crypt):
+    table = scb.synthetic_data(crypt(lattice="width = 6", clones=300), 1)
+    each = [
+        scb.fit(crypt(lattice=f"width = {n}"), table, draws=300).to_dict()["log_evidence"] for n in (5, 6)
+    ]
+    record = scb.fit(crypt(lattice="width = [5, 6]"), table, draws=300).to_dict()
+    assert record["log_evidence"] == pytest.approx(np.logaddexp(*each) - np.log(2), abs=0.4)
+    assert record["choices"]["width"]["6"] == pytest.approx(1 / (1 + np.exp(each[0] - each[1])), abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_colon(fitted):
+    widths = fitted("colon").to_dict()["choices"]["width"]
+    assert list(widths) == ["5", "6", "7", "8", "9", "10"]
+    assert widths["7"] + widths["8"] > 0.8
+    assert fitted("colon", "ring").to_dict()["choices"]["n_stem"]["7"] == pytest.approx(0.89, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "table", "cause"),
+    [
+        (
+            "niche_rows = 4\ndelay = 5",
+            {"time": [4, 8], "size": 1, "parts": 8},
+            "time 4, before the label has acted",
+        ),
+        ("niche_rows = 2", {"time": [4, 8], "cells": [3, 11]}, "11 cells, but the niche holds 10"),
+        ("niche_rows = 4", {"time": [4, 8], "size": [0, 1], "parts": 8}, "size"),
+    ],
+)
+def test_impossible_sizes_are_refused(crypt, sizes, table, cause):
+    with pytest.raises(scb.InputError, match=cause):
+        scb.fit(crypt(sizes=sizes), pd.DataFrame(table))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["lattice", "ring"])
+def test_sizes_are_calibrated(crypt, method):
+    path = crypt(
+        clones=300, priors=PRIORS + '\nreplacement_rate = { dist = "LogNormal", mu = -1.5, sigma = 0.5 }'
+    )
+    assert scb.calibrate(path, method=method, replicates=100).to_dict()["verdict"] == "calibrated"
