@@ -1,12 +1,20 @@
-"""Coverage of every method on every bundled protocol, and the bias of the ratio under a wrong model.
+"""Coverage of every method, the rate of false warnings, and what a wrong model does.
 
-Prints the tables of docs/validation.md. Finished replicates are kept in results/validation.
+Prints the tables of docs/validation.md; name parts to run only those, as in ``validation.py mutants``.
+Finished replicates are kept in results/validation.
 """
 
 import re
+import sys
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 import scbinfer as scb
+from scbinfer.inference.model import Model
+from scbinfer.inference.preparation import prepare
+from scbinfer.measurements.term import QUICK, Workshop
 
 FOLDER = Path("results/validation")
 MODELS = Path(__file__).parent.parent / "models"
@@ -35,16 +43,30 @@ clones = 400
 rows = [0, 1, 2, 3]
 times = [14]
 """
-WRONG = {
-    "intestine": [
-        *("width = 3", "width = 10", "sideways = 0.0", "sideways = 1.0", "lateral_swaps = true"),
-        *('noise = "tectonic"', 'noise = "dispersal", dispersal_range = 2'),
-    ],
-    "mammary": [
-        *("width = 13", "width = 62", "sideways = 0.25", "sideways = 0.75", "lateral_swaps = false"),
-        'noise = "dispersal", dispersal_range = 2',
-    ],
-}
+# Rates as a lab would know them from its normal tissue. Advantages span 0.5 to 2.
+MUTANTS = """
+[lattice]
+width = 5
+[priors]
+ratio = { dist = "LogNormal", mu = 0.693, sigma = 0.7 }
+k_d = { dist = "LogNormal", mu = -1.55, sigma = 0.3 }
+advantage = { dist = "LogNormal", mu = 0, sigma = 0.35 }
+[sizes]
+niche_rows = 4
+[survival]
+niche_rows = 4
+[mutants]
+by = "genotype"
+control = "WT"
+[protocol]
+clones = 500
+rows = [0, 1, 2, 3]
+times = [4, 7, 10, 14, 21]
+"""
+WRONG = [
+    *("width = 3", "width = 10", "sideways = 0.0", "sideways = 1.0", "lateral_swaps = true"),
+    *('noise = "tectonic"', 'noise = "dispersal", dispersal_range = 2'),
+]
 
 
 def written(name: str, text: str) -> Path:
@@ -61,60 +83,191 @@ def changed(organ: str, change: str) -> Path:
     return written("truth", text.replace("[lattice]", "\n".join(["[lattice]", *change.split(", ")])))
 
 
-def coverage() -> None:
-    cases = [(organ, organ, {"method": method}) for method, organs in {
-        "lattice": ["intestine", "large-intestine", "kidney"],
-        "abc": ["intestine", "large-intestine", "kidney", "mammary"],
-        "fixation": ["intestine", "kidney"],  # both intestines have one long-term protocol
-        "gaussian": ["intestine", "kidney"],
-    }.items() for organ in organs]  # fmt: skip
-    cases += [
-        ("400 counted clones at k_d T = 14", written("late", LATE), {"method": "fixation"}),
-        ("400 counted clones at k_d T = 14", written("late", LATE), {"method": "gaussian"}),
-        ("mammary, by cell", "mammary", {"weighting": "cell", "replicates": 1200}),
-        ("45 histories, first-exit loss", written("paper", PAPER), {}),
-        ("intestine, 800 clones in 8 animals", "intestine", {"animals": 8, "clones": 800}),
-        ("the same, animals pooled", "intestine", {"animals": 8, "clones": 800, "pool": True}),
-        ("intestine, days taken as independent", "intestine", {"as_independent": True}),
-    ]
-    print(
-        "| protocol | method | replicates | ratio, 50% | ratio, 90% | k_d, 50% | k_d, 90% | bias | verdict |"
+def row(*cells) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def calibrated(cases) -> None:
+    header(
+        "protocol",
+        "method",
+        "replicates",
+        "ratio, 50%",
+        "ratio, 90%",
+        "k_d, 50%",
+        "k_d, 90%",
+        "bias",
+        "verdict",
     )
-    print("|---" * 9 + "|")
     for label, organ, options in cases:
-        slow = options.get("method") == "abc" or organ == "mammary" or "animals" in options
-        found = scb.calibrate(organ, out=FOLDER, **{"replicates": 400 if slow else 1000} | options).to_dict()
-        shares = [
-            found["coverage"].get(name, {}).get(level)
-            for name in ("ratio", "k_d")
-            for level in ("0.5", "0.9")
-        ]
-        cells = [
+        found = scb.calibrate(organ, out=FOLDER, **{"replicates": 400} | options).to_dict()
+        coverage = [found["coverage"].get(name, {}) for name in ("ratio", "k_d")]
+        shares = [f"{own[level]:.1%}" if own else "" for own in coverage for level in ("0.5", "0.9")]
+        row(
             label,
             found["method"],
             found["replicates"],
-            *("" if s is None else f"{s:.1%}" for s in shares),
-        ]
-        print(
-            "|",
-            " | ".join(map(str, [*cells, f"{found['bias']['ratio']:.2f}", found["verdict"]])),
-            "|",
-            flush=True,
+            *shares,
+            f"{found['bias']['ratio']:.2f}",
+            found["verdict"],
         )
 
 
+def sizes() -> None:
+    calibrated(
+        [
+            ("intestine, sizes", "intestine", {"use": "sizes"}),
+            ("intestine, survival and sizes", "intestine", {"use": "survival,sizes"}),
+        ]
+    )
+
+
+def survival() -> None:
+    late, misread = written("late", LATE), {"dist": "Uniform", "lower": 0, "upper": 0.3}
+    calibrated(
+        [
+            ("intestine", "intestine", {"replicates": 1000}),
+            ("kidney", "kidney", {}),
+            ("45 histories, first-exit loss", written("paper", PAPER), {}),
+            ("intestine, up to 30% of rows misread", "intestine", {"row_error": misread}),
+            ("intestine, 8 weeks", "intestine", {"method": "fixation", "replicates": 1000}),
+            ("intestine, 8 weeks", "intestine", {"method": "gaussian"}),
+            *(
+                ("400 counted clones at k_d T = 14", late, {"method": own})
+                for own in ("fixation", "gaussian")
+            ),
+            *(("kidney", "kidney", {"method": own}) for own in ("fixation", "gaussian")),
+            ("intestine, days taken as independent", "intestine", {"as_independent": True}),
+            (
+                "intestine, 800 clones in 8 animals",
+                "intestine",
+                {"animals": 8, "clones": 800, "replicates": 300},
+            ),
+            (
+                "the same, animals pooled",
+                "intestine",
+                {"animals": 8, "clones": 800, "pool": True, "replicates": 200},
+            ),
+            ("intestine", "intestine", {"method": "abc", "replicates": 200}),
+        ]
+    )
+
+
+def mutants() -> None:
+    header(
+        "data",
+        "true advantage",
+        "replicates",
+        "50% holds it",
+        "90% holds it",
+        "90%, below 1",
+        "called advantaged",
+    )
+    for use, advantage in (("sizes", None), ("sizes", 1), ("survival", None)):
+        options = {"use": use, "advantage": advantage, "replicates": 400, "out": FOLDER}
+        table = scb.calibrate(written("mutants", MUTANTS), **options).replicates.query(
+            "parameter == 'advantage'"
+        )
+        off, slower = abs(table["rank"] - 0.5), table["truth"] < 1
+        row(
+            *(
+                use,
+                advantage or "from the prior",
+                len(table),
+                f"{(off <= 0.25).mean():.1%}",
+                f"{(off <= 0.45).mean():.1%}",
+            ),
+            f"{(off[slower] <= 0.45).mean():.1%} of {slower.sum()}" if slower.any() else "",
+            f"{(table['low'] > 1).mean():.1%}" if advantage else "",
+        )
+
+
+def mechanisms(replicates: int = 8) -> None:
+    """The probability of the true mechanism: its median, and how often it is above 0.95 or below 0.05."""
+    organ = written("mutants", MUTANTS)
+    header("data", "truth", "median probability", "above 0.95", "below 0.05")
+    for use in ("sizes", "all"):
+        for mechanism, advantage in (
+            ("division", 1.15),
+            ("division", 1.45),
+            ("movement", 1.5),
+            ("movement", 3),
+        ):
+            world, chances = {"advantage": advantage, "mechanism": mechanism, "use": use}, []
+            for seed in range(replicates):
+                analysis = prepare(
+                    organ,
+                    scb.synthetic_data(organ, 2, 0.21, seed=seed, **world),
+                    mechanism=["division", "movement"],
+                )
+                model, rng = Model(analysis, Workshop(0)), np.random.default_rng(seed)
+                sample = model.solve(rng, QUICK)
+                odds = sample.weights @ model.odds(model.values(sample.scores))
+                chances.append(
+                    sum(
+                        own
+                        for own, one in zip(odds, model.choices, strict=True)
+                        if one["mechanism"] == mechanism
+                    )
+                )
+            counts = (
+                f"{int(np.sum(own))} of {replicates}"
+                for own in (np.array(chances) > 0.95, np.array(chances) < 0.05)
+            )
+            row(
+                "sizes and survival" if use == "all" else use,
+                f"{mechanism}, {advantage}",
+                f"{np.median(chances):.2f}",
+                *counts,
+            )
+
+
+def warnings(replicates: int = 100) -> None:
+    """Whole fits of well-specified synthetic data, on the intestine's protocols and near its rates."""
+    codes = [
+        "conflict",
+        "failed_check",
+        "sensitive",
+        "approximate_law",
+        "poor_fit",
+        "simulation_noise",
+        "not_converged",
+    ]
+    header("fit", "fits", *(f"`{code}`" for code in codes))
+    text = (MODELS / "intestine.toml").read_text().replace('where = { genotype = "WT" }', "")
+    for name, file in {
+        "survival": "intestine",
+        "long_term": "8_weeks",
+        "sizes": "vermeulen2013_small_intestine",
+    }.items():
+        text = re.sub(rf'"\.\./data/\w*{file}\.csv"', f'"{name}.csv"', text, count=1)
+    organ, counts = written("warnings", text), {"survival": Counter(), "all": Counter()}
+    for seed in range(replicates):
+        ratio, k_d = np.random.default_rng(seed).lognormal(np.log([2, 0.21]), [0.7, 0.3])
+        for name, table in scb.synthetic_data("intestine", ratio, k_d, use="all", seed=seed).items():
+            table.to_csv(FOLDER / f"{name}.csv", index=False)
+        for use, own in counts.items():
+            own.update({warning["code"] for warning in scb.fit(organ, use=use, draws=400).warnings})
+    for use, own in counts.items():
+        row(f"`--use {use}`", replicates, *(f"{own[code] / replicates:.0%}" for code in codes))
+
+
 def bias() -> None:
-    print("\n| fitted as | the tissue really has | median over truth | 90% intervals that hold it |")
-    print("|---" * 4 + "|")
-    for organ, ratio, clones in (("intestine", 2, 1000), ("mammary", 3, 100)):
-        for change in ["", *WRONG[organ]]:
-            options = {"truth": changed(organ, change), "ratio": ratio, "clones": clones, "replicates": 100}
-            found = scb.calibrate(organ, out=FOLDER, **options).to_dict()
-            held = found["coverage"]["ratio"]["0.9"]
-            label = f"`{change}`" if change else "the same lattice"
-            print(f"| {organ} | {label} | {found['bias']['ratio']:.2f} | {held:.0%} |", flush=True)
+    header("the tissue really has", "median over truth", "90% intervals that hold it")
+    for change in ["", *WRONG]:
+        options = {"truth": changed("intestine", change), "ratio": 2, "clones": 1000, "replicates": 100}
+        found = scb.calibrate("intestine", out=FOLDER, **options).to_dict()
+        label = f"`{change}`" if change else "the same lattice"
+        row(label, f"{found['bias']['ratio']:.2f}", f"{found['coverage']['ratio']['0.9']:.0%}")
 
 
 if __name__ == "__main__":
-    coverage()
-    bias()
+    parts = {part.__name__: part for part in (survival, sizes, mutants, mechanisms, warnings, bias)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -74,7 +74,9 @@ class Proposal:
         squares = standard * standard
         oddest = np.argsort(-abs(weights @ (squares * standard)) - abs(weights @ (squares * squares) - 3))
         counts = [parts] if parts < 5 or dimensions == 1 else [parts - 2, 2]
-        members = np.hstack([_slabs(scores[:, own], weights, n) for own, n in zip(oddest, counts, strict=False)])
+        members = np.hstack(
+            [_slabs(scores[:, own], weights, n) for own, n in zip(oddest, counts, strict=False)]
+        )
         for _ in range(6 if parts > 1 else 1):
             owned = members / members.sum(axis=1, keepdims=True) * weights[:, None]
             shares = owned.sum(axis=0) + 1e-300

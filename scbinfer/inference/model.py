@@ -114,10 +114,10 @@ class Model:
         return sample
 
     def explore(self, proposal: Proposal, rng: np.random.Generator, power: float = 1) -> Sample:
-        hurried = self.workshop.closed
-        size = (400 if hurried else 1000) + 200 * len(self.free)
+        size = (400 if self.workshop.closed else 1000) + 200 * len(self.free)
+        parts = 2 if self.workshop.closed or (power < 1 and len(self.choices) == 1) else 6
         return importance.explore(
-            lambda scores: self.averaged(self.values(scores), power), proposal, size, rng, 2 if hurried else 6
+            lambda scores: self.averaged(self.values(scores), power), proposal, size, rng, parts
         )
 
     def changed(

@@ -1,10 +1,12 @@
 """The netCDF file that holds all of a fit: the ArviZ groups, a group for each table of data, and JSON."""
 
+import io
 import json
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import pandas as pd
 import xarray as xr
 
@@ -38,8 +40,13 @@ def write(path: Path, idata: xr.DataTree, analysis: Analysis, record: Record) ->
         "analysis": json.dumps(settings),
         "summary": json.dumps(record.model_dump(exclude_unset=True)),
     }
-    # In memory, as HDF5 crashes on a full disk. Copied, as Python can crash on a view that a traceback holds.
-    write_whole(path, bytes(tree.to_netcdf(engine="h5netcdf")))
+    # In memory, as HDF5 crashes on a full disk; and not by to_netcdf, which loads Dask wherever it is.
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for node in tree.subtree:
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store)
+    write_whole(path, content.getvalue())
 
 
 def read(file: Path) -> tuple[xr.DataTree, Analysis, Record]:

@@ -16,7 +16,7 @@ from scbinfer.measurements.term import Effort, Term, Values
 EPSILON = 0.3  # widens a normal posterior by √(1 + ε²), which is 4%
 _PILOT = 10_000
 _RIDGE = 0.01  # stops the regression from leaning on small differences between similar summaries
-_REPEATS = (4, 4, 16, 48)  # simulations behind each likelihood, by the number of statistics
+_REPEATS = (2, 4, 12, 48)  # simulations behind each likelihood: for a wide kernel, then by the statistics
 
 
 class Experiment(Protocol):
@@ -52,7 +52,7 @@ class Abc(Term):
         return -0.5 * ((self.statistics(values, self._rng) - self.outcome()[2]) / self.epsilon) ** 2
 
     def log_likelihood(self, values: Values) -> NDArray:
-        repeats = _REPEATS[min(self._projection.shape[1], len(_REPEATS) - 1)]
+        repeats = _REPEATS[min(self._projection.shape[1], len(_REPEATS) - 1) * (self.epsilon < 1)]
         kernels = self.pointwise({name: own.repeat(repeats) for name, own in values.items()}).sum(axis=1)
         return logsumexp(kernels.reshape(-1, repeats), axis=1) - np.log(repeats)
 
