@@ -9,7 +9,7 @@ import numpy as np
 
 from scbinfer import __version__, shell
 from scbinfer.errors import check_whole
-from scbinfer.inference import groups, sidelights
+from scbinfer.inference import agreement, groups, sidelights
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.doubts import doubts_of
 from scbinfer.inference.draws import Draws
@@ -119,12 +119,12 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     findings = {own: own.findings(view, rng) for own, view in drawn.views.items()}
     idata = inference_data(drawn, findings, runs.statistics, rng)
     posterior = idata["posterior"].to_dataset()
-    alone, rival = sidelights.each_alone(analysis, seed), sidelights.rival_evidence(analysis, seed)
+    alone, rival = agreement.each_alone(analysis, seed), sidelights.rival_evidence(analysis, seed)
     entries, parameters = summary.entries(analysis, findings, alone), summary.parameters(posterior)
 
     optional: dict[str, Any] = {
         "half_epsilon": analysis.simulated and sidelights.at_half_epsilon(model, sample, rng).intervals(),
-        "agreement": sidelights.disagreements(alone, rng),
+        "agreement": agreement.disagreements(alone, rng),
         "evidence": rival and {analysis.method: runs.log_evidence} | rival,
         "by_choice": summary.by_choice(drawn),
         "animals": summary.animals(posterior, analysis),

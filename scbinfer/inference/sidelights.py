@@ -1,7 +1,6 @@
-"""The fits that stand beside the main one, by importance sampling: each measurement alone, and the like."""
+"""The fits that stand beside the main one, by importance sampling: under wider priors, and the like."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -10,13 +9,10 @@ from scbinfer.inference import importance
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.importance import Proposal, Sample
 from scbinfer.inference.model import Model
-from scbinfer.inference.record import Disagreement
 from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.term import QUICK, Values, Workshop
-from scbinfer.priors import Prior
 
 _DRAWS = 6000
-_PAIRS = 20_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ def solved(
     analysis: Analysis, workshop: Workshop, rng: np.random.Generator | None = None, draws: int = _DRAWS
 ) -> Weighted:
     model, rng = Model(analysis, workshop), rng or np.random.default_rng(workshop.seed)
-    return _weighed(model, model.solve(rng, QUICK).proposal, rng, draws)
+    return weighed(model, model.solve(rng, QUICK).proposal, rng, draws)
 
 
 def under_wider_priors(model: Model, sample: Sample, rng: np.random.Generator) -> Weighted:
@@ -58,11 +54,11 @@ def under_wider_priors(model: Model, sample: Sample, rng: np.random.Generator) -
     wider = model.changed({name: prior.widened() for name, prior in model.analysis.free_rates.items()})
     values = model.values(sample.scores)
     scores = np.column_stack([prior.score(values[name]) for name, prior in wider.free.items()])
-    return _weighed(wider, wider.explore(Proposal.fitted(scores, sample.weights), rng).proposal, rng)
+    return weighed(wider, wider.explore(Proposal.fitted(scores, sample.weights), rng).proposal, rng)
 
 
 def at_half_epsilon(model: Model, sample: Sample, rng: np.random.Generator) -> Weighted:
-    return _weighed(model.changed(term=lambda own: own.narrowed()), sample.proposal, rng)
+    return weighed(model.changed(term=lambda own: own.narrowed()), sample.proposal, rng)
 
 
 def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
@@ -79,36 +75,5 @@ def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
         return {}
 
 
-def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
-    if len(analysis.experiments) == 1:
-        return {}
-    parts = {name: analysis.of(own) for name, own in analysis.experiments.items()}
-    return {
-        name: solved(own, Workshop(seed))
-        for name, own in parts.items()
-        if any(isinstance(parameter.prior, Prior) for parameter in own.parameters.values())
-    }
-
-
-def disagreements(alone: dict[str, Weighted], rng: np.random.Generator) -> list[Disagreement]:
-    """For each pair, how far out zero lies among the differences of their log rates.
-
-    Distances are Mahalanobis', so that a difference across a ridge counts; their law is the draws' own.
-    """
-    found = []
-    for (a, first), (b, second) in combinations(alone.items(), 2):
-        if not (names := [name for name in first.leading if name in second.leading]):
-            continue
-        gaps = first.logs(names, _PAIRS, rng) - second.logs(names, _PAIRS, rng)
-        centred = np.vstack([np.zeros(len(names)), gaps]) - gaps.mean(axis=0)
-        distances = (centred @ np.linalg.pinv(np.atleast_2d(np.cov(gaps.T))) * centred).sum(axis=1)
-        above = (gaps > 0).mean(axis=0)
-        apart = [name for name, own in zip(names, above, strict=True) if not 0.025 < own < 0.975]
-        found.append(
-            Disagreement(a=a, b=b, p_value=float((distances[1:] >= distances[0]).mean()), on=apart or names)
-        )
-    return found
-
-
-def _weighed(model: Model, proposal: Proposal, rng: np.random.Generator, draws: int = _DRAWS) -> Weighted:
+def weighed(model: Model, proposal: Proposal, rng: np.random.Generator, draws: int = _DRAWS) -> Weighted:
     return Weighted.of(model, importance.weigh(model.log_likelihood, proposal, draws, rng))

@@ -1,0 +1,45 @@
+"""What each measurement of a joint fit says alone, and whether they agree."""
+
+from itertools import combinations
+
+import numpy as np
+
+from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.model import Model
+from scbinfer.inference.precision import solved_precisely
+from scbinfer.inference.record import Disagreement
+from scbinfer.inference.sidelights import Weighted, weighed
+from scbinfer.measurements.term import Workshop
+
+_PAIRS = 20_000
+
+
+def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
+    if len(analysis.experiments) == 1:
+        return {}
+    found = {}
+    for name, own in analysis.experiments.items():
+        model, rng = Model(analysis.of(own), Workshop(seed)), np.random.default_rng(seed)
+        if model.analysis.leading:
+            found[name] = weighed(model, solved_precisely(model, rng)[0].proposal, rng)
+    return found
+
+
+def disagreements(alone: dict[str, Weighted], rng: np.random.Generator) -> list[Disagreement]:
+    """For each pair, how far out zero lies among the differences of their log rates.
+
+    Distances are Mahalanobis', so that a difference across a ridge counts; their law is the draws' own.
+    """
+    found = []
+    for (a, first), (b, second) in combinations(alone.items(), 2):
+        if not (names := [name for name in first.leading if name in second.leading]):
+            continue
+        gaps = first.logs(names, _PAIRS, rng) - second.logs(names, _PAIRS, rng)
+        centred = np.vstack([np.zeros(len(names)), gaps]) - gaps.mean(axis=0)
+        distances = (centred @ np.linalg.pinv(np.atleast_2d(np.cov(gaps.T))) * centred).sum(axis=1)
+        above = (gaps > 0).mean(axis=0)
+        apart = [name for name, own in zip(names, above, strict=True) if not 0.025 < own < 0.975]
+        found.append(
+            Disagreement(a=a, b=b, p_value=float((distances[1:] >= distances[0]).mean()), on=apart or names)
+        )
+    return found
