@@ -148,7 +148,13 @@ def plain_log_ticks(axis: Axis, most: int = 6) -> None:
     """Ordinary numbers on a logarithmic axis whose limits are final."""
     low, high = sorted(axis.get_view_interval())
     powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-    for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+    for steps in (
+        (1, 1.2, 1.4, 1.6, 2, 2.5, 3, 4, 5, 6, 7, 8, 9),
+        (1, 1.5, 2, 3, 5, 7),
+        (1, 2, 5),
+        (1, 3),
+        (1,),
+    ):
         ticks = np.outer(10**powers, steps).ravel()
         ticks = ticks[(low <= ticks) & (ticks <= high)]
         if len(ticks) <= most:

@@ -76,9 +76,9 @@ def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
     if (error := record.simulation_error or 0) > _MOST_SIMULATION_ERROR:
         yield (
             "simulation_noise",
-            f"The Monte Carlo error of the simulated tables moves the ends of an interval by about {error:.2f} posterior "
-            "standard deviations, which neither R-hat nor the intervals include. Compare fits with "
-            "other seeds.",
+            "The Monte Carlo error of the simulated tables moves the ends of an interval by about "
+            f"{error:.2f} posterior standard deviations, which neither R-hat nor the intervals include. "
+            "Compare fits with other seeds.",
         )
 
 

@@ -92,7 +92,7 @@ class Model:
         return self.averaged(self.values(scores))
 
     def solve(self, rng: np.random.Generator, final: Effort = FULL, start: Sample | None = None) -> Sample:
-        """Close in on the posterior, from the prior or an earlier one, until it rests on precise simulations."""
+        """Close in on the posterior, from the prior or from `start`, until its simulations are precise."""
         proposal = Proposal.prior(len(self.free))
         sample = start or Sample(proposal.draw(_GUIDES, rng), np.zeros(_GUIDES), proposal)
         odds = self.odds(self.values(sample.scores)) if start else np.ones((_GUIDES, len(self.choices)))

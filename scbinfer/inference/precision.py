@@ -22,7 +22,9 @@ def solved_precisely(model: Model, rng: np.random.Generator) -> tuple[Sample, fl
     error = _error(model, sample, rng)
     for aim in _AIMS:
         if error is not None and error > aim:
-            effort = replace(effort, precision=4 * effort.precision, spare=2 * effort.spare)
+            effort = replace(
+                effort, precision=4 * effort.precision, spare=2 * effort.spare, dear=4 * effort.dear
+            )
             sample = model.solve(rng, effort, sample)
             error = _error(model, sample, rng)
     return sample, error

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import solveh_banded
 
 from scbinfer import store
 from scbinfer.errors import InputError
@@ -22,6 +23,7 @@ _STEP = 0.35
 _NODES = np.log(1e-4) + _STEP * np.arange(60)
 _GAIN_STEP = 0.25
 _GAINS = _GAIN_STEP * np.arange(-14, 15)  # logs of advantages
+_ROUGHNESS = 0.004  # of the fourth differences of angles along the ratio: twice those of a logistic curve
 _FEWEST = 256  # clones in a run
 _MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
 _LEFT_OUT = 0.003  # the share of a posterior, the costliest, that may rest on rougher nodes
@@ -90,9 +92,7 @@ class Table:
             first, second = np.moveaxis(_angles_of(self._counts[known]), 1, 0)
             other = copy.copy(self)
             other._shaken = None
-            other._angles = self._filled(
-                self._angles[known] + signs[known.nonzero()[:2]][:, None] * (first - second)
-            )
+            other._angles = self._completed(signs[known.nonzero()[:2]][:, None] * (first - second))
             self._shaken = number, other
         return self._shaken[1]
 
@@ -109,7 +109,10 @@ class Table:
         seconds, done, runs = self._seconds(node, gain), self._clones[node, gain].copy(), []
         for tier in np.unique(tiers[tiers > 0])[::-1]:
             last = max(np.flatnonzero(tiers >= tier)[-1], 3)
-            least = _rounded_up(max(tier * effort.precision * clones, _FEWEST))
+            asked = effort.precision * clones
+            least = _rounded_up(
+                max(tier * np.clip(effort.dear / seconds[last] / 2, asked / 8, asked), _FEWEST)
+            )
             if seconds[last] * least < _CHEAP_SECONDS:  # fewer distinct runs for the store
                 last = min(last | 1, len(_NODES) - 1)
             last = int(min(last, np.searchsorted(seconds * least, effort.most) - 1))
@@ -137,24 +140,48 @@ class Table:
             counts = store.kept(key, partial(self._halves, rates, last, size, entropy))
             better = np.flatnonzero(self._clones[node, gain, : last + 1] <= size)
             self._counts[node, gain, better], self._clones[node, gain, better] = counts[better], size
-        self._angles = self._filled(_angles_of(self._counts[self._clones > 0].sum(axis=1)))
+        self._angles = self._completed()
         self._shaken = None
 
     def _halves(self, rates: tuple[float, float], last: int, size: int, entropy: tuple[int, ...]) -> NDArray:
         times, seeds = np.exp(_NODES[: last + 1]), np.random.SeedSequence(entropy).spawn(2)
         return np.stack([self._run(*rates, times, size // 2, seed) for seed in seeds], axis=1)
 
-    def _filled(self, known: NDArray) -> NDArray:
-        """Nodes that were never simulated borrow from the nearest limit.
+    def _completed(self, error: NDArray | float = 0) -> NDArray:
+        """The angles of all nodes. Those that were never simulated borrow from the nearest limit.
 
         Large ratios have mixed the tissue, and long times have reached fixation.
         """
+        counts = self._counts[self._clones > 0].sum(axis=1)
+        known = _smoothed(_angles_of(counts) + error, counts[:, -1] + 1.0, self._clones > 0)
         source = np.where(self._clones > 0, np.cumsum(self._clones > 0).reshape(self._clones.shape) - 1, -1)
         early = np.exp(_NODES) < 10
         source[..., early] = _carried(source[..., early], 0)
         for axis in (2, 0, 1):
             source = np.flip(_carried(np.flip(_carried(source, axis), axis), axis), axis)
         return known.astype(np.float32)[source]
+
+
+def _smoothed(angles: NDArray, clones: NDArray, known: NDArray) -> NDArray:
+    """Whittaker's smoother along the ratio, which leaves an angle alone as far as its clones pin it down.
+
+    Each node has its own random numbers. Where data hardly depend on the ratio, their jitter from node to
+    node would otherwise shape the posterior.
+    """
+    node, gain, time = known.nonzero()
+    line = np.unique(gain * known.shape[2] + time, return_inverse=True)[1]
+    size = max(np.ptp(node) + 1, 5)
+    place, differences = line * size + node - node.min(), np.diff(np.eye(size), 4, axis=0) / _ROUGHNESS
+    penalty = differences.T @ differences
+    bands = np.tile([np.append(np.diag(penalty, -k), np.zeros(k)) for k in range(5)], line.max() + 1)
+    bands[0] += 1e-3  # for lines with too few nodes to fix a cubic
+    bands[0, place] += 4 * clones  # an angle's variance is 1 / (4 clones)
+    weighted = np.zeros((bands.shape[1], angles.shape[1]))
+    weighted[place] = 4 * clones[:, None] * angles
+    floor = 0.5 / np.sqrt(np.bincount(line, clones))[line, None]
+    return solveh_banded(bands, weighted, lower=True, check_finite=False)[place].clip(
+        floor, np.pi / 2 - floor
+    )
 
 
 def _carried(source: NDArray, axis: int) -> NDArray:

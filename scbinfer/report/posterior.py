@@ -83,9 +83,10 @@ def _against_prior(axes: Any, fit: Fit, name: str) -> None:
         title=estimate(interval), xlabel=symbols(parameter.label) + f" of {plain(mutant, 20)}" * bool(mutant)
     )
     if name in fit._analysis.counted:
-        chances = fit._record.choices[name]
+        chances = {value: own for value, own in fit._record.choices[name].items() if own > 1e-4}
         axes.bar([int(value) for value in chances], list(chances.values()), color=BLUE)
         axes.set(title="{median:g} ({low:g} to {high:g})".format(**interval), ylabel="probability")
+        axes.set_xticks([int(value) for value in chances][:: 1 + len(chances) // 8])
         return
     forth, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     prior, posterior = (forth(draws_of(fit, name, group).ravel() + 1e-12) for group in ("prior", "posterior"))

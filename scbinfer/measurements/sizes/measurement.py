@@ -25,7 +25,7 @@ from scbinfer.words import either, estimate
 _RING = range(2, 31)  # its numbers of stem cells
 _USUAL_PARTS = 8
 _MOST_BINS = 4000
-_POOL = 20  # clones simulated for each one of a synthetic experiment, so that few share a tissue
+_POOL = 6  # clones simulated for each one of a synthetic experiment, so that few share a tissue
 
 
 class SizesSettings(Source):
