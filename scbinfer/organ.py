@@ -122,7 +122,10 @@ class _Organ(Settings):
 
     @property
     def tissue(self) -> Tissue:
-        return Tissue(self.lattice, self.priors, self.time_unit, self.protocol, self.mutants.mechanism)
+        origin = self.reading.time_origin or 0
+        return Tissue(
+            self.lattice, self.priors, self.time_unit, self.protocol, self.mutants.mechanism, origin
+        )
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -1,6 +1,5 @@
 """Each command's own arguments, and the calls that it makes."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,8 +27,9 @@ from scbinfer.cli.options import (
 )
 from scbinfer.cli.read import read
 from scbinfer.cli.reading import reads_data
+from scbinfer.cli.simulate import ratio_or_usual, simulate
 from scbinfer.errors import InputError
-from scbinfer.files import check_writable, safe_name, staged, write_csv
+from scbinfer.files import check_writable, safe_name
 
 app = Typer(
     no_args_is_help=True,
@@ -105,68 +105,7 @@ def compare(
     _deliver(scb.compare(fits or None, seed=seed), folder, json)
 
 
-@app.command()
-@guarded
-@reads_data
-@takes_a_model
-def simulate(
-    organ: Organ,
-    ratio: Ratio = None,
-    k_d: KD = None,
-    clones: Clones = None,
-    animals: Animals = None,
-    spread: Annotated[float, Option(help="The s.d. of log ratio and log k_d between animals.")] = 0.0,
-    advantage: Advantage = None,
-    data: Data = None,
-    seed: Seed = 0,
-    out: Annotated[
-        Path | None,
-        Option(help="The CSV file to write; several measurements get one each. By default standard output."),
-    ] = None,
-    json: Json = False,
-    **settings: Any,
-) -> None:
-    """A synthetic experiment on an organ's protocol, as a CSV that `fit --data` reads."""
-    from scbinfer.report import terminal
-
-    if out:
-        check_writable(out.parent)
-    world = {"clones": clones, "animals": animals, "spread": spread, "advantage": advantage}
-    found = scb.synthetic_data(organ, _ratio(organ, ratio), k_d, **world, seed=seed, data=data, **settings)
-    terminal.end_progress()
-    tables = found if isinstance(found, dict) else {"": found}
-    first = next(iter(tables.values()))
-    record = {
-        "organ": Path(organ).stem,
-        "synthetic": True,
-        "ratio": first.attrs["truth"]["ratio"],
-        "seed": seed,
-    }
-    record |= {"clones": sum(own.attrs["clones"] for own in tables.values()), "truth": first.attrs["truth"]}
-    if not out:
-        if json:
-            lines = {name: own.to_dict("records") for name, own in tables.items()}
-            print_json(record | {"data": lines.get("", lines)})
-        elif len(tables) > 1:
-            raise InputError(
-                f"{' and '.join(tables)} need a file each. Give --out, or choose one with --use."
-            )
-        else:
-            write_csv(first, sys.stdout)
-        return
-    files = [out.with_stem(f"{out.stem}-{name}") if name else out for name in tables]
-    with staged(out.parent) as stage:
-        for file, table in zip(files, tables.values(), strict=True):
-            write_csv(table, stage / file.name)
-    if json:
-        print_json(record | {"file": str(files[0]), "files": list(map(str, files))})
-        return
-    flags = first.attrs["flags"] + [word for file in files for word in ("--data", str(file))]
-    truth = ", ".join(
-        f"{name} = {own if isinstance(own, str) else f'{own:.3g}'}" for name, own in record["truth"].items()
-    )
-    terminal.say(f"Wrote {record['clones']:,} synthetic clones, at {truth}.")
-    terminal.say(f"Fit them with: {shell.command(['scbinfer', 'fit', organ, *flags])}")
+app.command()(simulate)
 
 
 @app.command()
@@ -209,7 +148,7 @@ def design(
     _deliver(
         scb.design(
             organ,
-            _ratio(organ, ratio),
+            ratio_or_usual(organ, ratio),
             k_d,
             precision=precision,
             fold=fold,
@@ -322,13 +261,6 @@ def _folder(out: Path | None, name: str) -> Path:
     folder = out.expanduser() if out else Path("results", safe_name(name, 120))
     check_writable(folder)
     return folder
-
-
-def _ratio(organ: str, ratio: float | None) -> float:
-    from scbinfer.organ import load_organ, locate
-    from scbinfer.priors import typical
-
-    return float(f"{typical(load_organ(locate(organ)).priors.ratio):.3g}") if ratio is None else ratio
 
 
 def _numbers(flag: str, text: str, kind: type) -> list[Any]:

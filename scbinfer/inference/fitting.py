@@ -16,9 +16,10 @@ from scbinfer.inference.draws import Draws
 from scbinfer.inference.inference_data import inference_data
 from scbinfer.inference.model import Model
 from scbinfer.inference.precision import solved_precisely
-from scbinfer.inference.preparation import Data, prepare
+from scbinfer.inference.preparation import prepare
 from scbinfer.inference.record import Record
 from scbinfer.inference.result import Fit
+from scbinfer.inference.sources import Data
 from scbinfer.measurements.term import Workshop
 from scbinfer.progress import announce
 

@@ -52,6 +52,7 @@ class Tissue:
     time_unit: str | None
     protocol: Protocol | None = None
     mechanisms: tuple[str, ...] = ("division",)  # by which a mutant may win
+    time_origin: float = 0  # the time in the organ's files at which starting rows were recorded
 
     @property
     def widths(self) -> tuple[int, ...]:

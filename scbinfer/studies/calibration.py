@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_positive, check_whole
-from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.inference.preparation import prepare_study
+from scbinfer.inference.sources import Data
 from scbinfer.measurements.term import Workshop
 from scbinfer.organ import load_organ, locate
 from scbinfer.progress import listening

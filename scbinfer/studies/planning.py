@@ -13,7 +13,8 @@ import pandas as pd
 from scbinfer.errors import InputError, check_number, check_positive, check_whole
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.groups import with_one_mutant
-from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.inference.preparation import prepare_study
+from scbinfer.inference.sources import Data
 from scbinfer.measurements.term import Workshop
 from scbinfer.priors import Prior, typical
 from scbinfer.progress import announce, listening

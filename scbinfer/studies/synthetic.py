@@ -9,7 +9,8 @@ import pandas as pd
 
 from scbinfer.errors import InputError, check_number, check_whole
 from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.preparation import Data, prepare_study
+from scbinfer.inference.preparation import prepare_study
+from scbinfer.inference.sources import Data
 from scbinfer.priors import draw
 from scbinfer.progress import announce
 from scbinfer.studies.experiment import Experiment, stated, with_mutants
@@ -80,8 +81,6 @@ def tables_of(
     parts: dict[str, list[pd.DataFrame]] = {}
     for own, data in zip(experiment.analysis.fitted, experiment.perform(truth, choice, rng), strict=True):
         table, earlier = own.as_file(data, brief), parts.setdefault(own.name, [])
-        if "row" in table and not brief:  # a starter does not copy [reading]
-            table = table.assign(time=table["time"] + (analysis.organ.reading.time_origin or 0))
         if "clone" in table and earlier:
             table = table.assign(clone=table["clone"] + earlier[-1]["clone"].max())
         earlier.append(

@@ -374,7 +374,10 @@ class Survival(Measurement):
         return replace(self, settings=self.settings.model_copy(update={"same_clones": plan.same_clones}))
 
     def as_file(self, data: Observations, brief: bool = False) -> pd.DataFrame:
-        table = _counts(data) if brief else data.table.assign(clone=data.table["clone"] + 1)
+        table = data.table.assign(
+            clone=data.table["clone"] + 1, time=data.table["time"] + self.tissue.time_origin
+        )
+        table = _counts(data) if brief else table  # a starter does not copy [reading]
         return table.astype({"survived": int, "row": float if (table["row"] % 1).any() else int})
 
     def as_independent(self) -> Self:
