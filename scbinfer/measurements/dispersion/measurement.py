@@ -72,6 +72,7 @@ class Dispersion(Measurement):
     def checked(cls, tables: Mapping[str, Any], table: str, tissue: Tissue) -> Source:
         """With a published mean in cell diameters, as the lengths in a data file are."""
         own, lattice = tables[table], tissue.lattices[0]
+        tissue.check_clock()
         if lattice.noise == "tectonic":
             raise InputError("Tectonic noise never fragments a clone, so dispersion cannot measure it.")
         if own.mean is None:
