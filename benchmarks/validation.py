@@ -122,7 +122,7 @@ def calibrated(cases) -> None:
 def sizes() -> None:
     calibrated(
         [
-            ("intestine, sizes", "intestine", {"use": "sizes"}),
+            ("intestine, sizes", "intestine", {"use": "sizes", "replicates": 800}),
             ("intestine, survival and sizes", "intestine", {"use": "survival,sizes"}),
         ]
     )

@@ -27,6 +27,7 @@ _ROUGHNESS = 0.004  # of the fourth differences of angles along the ratio: twice
 _FEWEST = 256  # clones in a run
 _MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
 _LEFT_OUT = 0.003  # the share of a posterior, the costliest, that may rest on rougher nodes
+_UNKNOWN = 10  # how much more a borrowed node counts than a rough one: it may be hiding a ridge
 _CHEAP_SECONDS = 0.003
 _STRAY_SECONDS = 10
 
@@ -70,14 +71,13 @@ class Table:
         weights = np.flip(np.flip(weights, 2).cumsum(axis=2), 2)  # data at earlier times use all before
         shares = weights / weights.max()
         tiers = np.select([shares > 0.2, shares > 0.03, shares > 0], [1, 1 / 4, 1 / 16])
-        runs, lacking = [], 0.0
+        runs, lacking, total = [], 0.0, weights[..., 0].sum()
         for node, gain in np.argwhere(tiers[..., 0]).tolist():
             own, done = self._runs_at(node, gain, tiers[node, gain], clones, effort)
             runs += own
-            far_short = 4 * self._clones[node, gain] < np.minimum(
-                done, effort.precision * clones * tiers[node, gain]
-            )
-            lacking += weights[node, gain, far_short].max(initial=0) / weights[..., 0].sum()
+            had, asked = self._clones[node, gain], effort.precision * clones * tiers[node, gain]
+            shortfall = np.where(had, 4 * had < np.minimum(done, asked), _UNKNOWN * (done > 0))
+            lacking += (weights[node, gain] * shortfall).max() / total
         if runs:
             if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
                 raise _too_far(ratio[bulk], time[bulk])
@@ -105,14 +105,13 @@ class Table:
     def _runs_at(
         self, node: int, gain: int, tiers: NDArray, clones: float, effort: Effort
     ) -> tuple[list[tuple[int, int, int, int, float]], NDArray]:
-        """The runs that one node lacks, each with its last time, size and seconds; and its clones after them."""
+        """The runs that a node lacks, each with its last time, size and seconds; and its clones then."""
         seconds, done, runs = self._seconds(node, gain), self._clones[node, gain].copy(), []
         for tier in np.unique(tiers[tiers > 0])[::-1]:
             last = max(np.flatnonzero(tiers >= tier)[-1], 3)
-            asked = effort.precision * clones
-            least = _rounded_up(
-                max(tier * np.clip(effort.dear / seconds[last] / 2, asked / 8, asked), _FEWEST)
-            )
+            # With fewer clones than the data a node fits worse than it should, and fences the draws in.
+            asked, fewest = effort.precision * clones, max(min(effort.precision / 4, 1) * clones, _FEWEST)
+            least = _rounded_up(max(tier * min(effort.dear / seconds[last] / 2, asked), fewest))
             if seconds[last] * least < _CHEAP_SECONDS:  # fewer distinct runs for the store
                 last = min(last | 1, len(_NODES) - 1)
             last = int(min(last, np.searchsorted(seconds * least, effort.most) - 1))
@@ -170,7 +169,7 @@ def _smoothed(angles: NDArray, clones: NDArray, known: NDArray) -> NDArray:
     """
     node, gain, time = known.nonzero()
     line = np.unique(gain * known.shape[2] + time, return_inverse=True)[1]
-    size = max(np.ptp(node) + 1, 5)
+    size = max(int(np.ptp(node)) + 1, 5)
     place, differences = line * size + node - node.min(), np.diff(np.eye(size), 4, axis=0) / _ROUGHNESS
     penalty = differences.T @ differences
     bands = np.tile([np.append(np.diag(penalty, -k), np.zeros(k)) for k in range(5)], line.max() + 1)

@@ -17,7 +17,7 @@ class Effort:
     precision: float  # simulated clones for each clone of the data
     most: float = np.inf  # seconds for one simulation; what would cost more is left to a later stage
     spare: float = 0  # seconds that one simulation may spend on precision beyond what is asked
-    dear: float = np.inf  # seconds beyond which a simulation settles for less, down to an eighth
+    dear: float = np.inf  # seconds beyond which a simulation settles for less
     strays: bool = False  # whether the posterior has left its prior behind, and is not to be followed far
 
     @property
@@ -27,7 +27,7 @@ class Effort:
 
 
 SKETCH = Effort(1 / 16, most=0.01)
-DRAFT = Effort(1, most=0.06)
+DRAFT = Effort(1, most=0.5, dear=0.06)
 PREDICTION = Effort(4, spare=0.03, dear=0.3)  # for data that are not fitted
 QUICK = Effort(16, spare=0.004, dear=0.15)  # for studies, and for the fits that stand beside the main one
 FULL = Effort(16, spare=0.1, dear=0.8)
