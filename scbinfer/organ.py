@@ -122,10 +122,8 @@ class _Organ(Settings):
 
     @property
     def tissue(self) -> Tissue:
-        origin = self.reading.time_origin or 0
-        return Tissue(
-            self.lattice, self.priors, self.time_unit, self.protocol, self.mutants.mechanism, origin
-        )
+        mechanisms = self.mutants.mechanism
+        return Tissue(self.lattice, self.priors, self.time_unit, self.protocol, mechanisms, self.reading)
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import codes, interval, log_width
 from scipy.interpolate import CubicSpline
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 from scipy.stats import binom, norm
 
 import scbinfer as scb
@@ -78,7 +78,15 @@ def test_animals_with_no_spread_give_the_pooled_fit_of_sizes_and_a_mutant(organ)
     table = scb.synthetic_data(path, 2, advantage=1.4, animals=6)
     apart, pooled = (scb.fit(path, table, by="genotype", control="WT", pool=pool) for pool in (False, True))
     assert len(apart.to_dict()["animals"]) == 12
-    assert apart.to_dict()["log_evidence"] == pytest.approx(pooled.to_dict()["log_evidence"], abs=0.5)
+
+    def per_sequence(fit, cohort):
+        """Without the multinomial coefficients, which depend on how the clones are grouped."""
+        counts = table.groupby([*cohort, "size"])["count"].sum()
+        ways = gammaln(counts.groupby(cohort).sum() + 1).sum() - gammaln(counts + 1).sum()
+        return fit.to_dict()["log_evidence"] - ways
+
+    expected = per_sequence(pooled, ["genotype", "time"])
+    assert per_sequence(apart, ["genotype", "time", "animal"]) == pytest.approx(expected, abs=0.5)
     for name in ("k_d", "advantage[mutant]"):
         np.testing.assert_allclose(
             np.log(interval(apart, name)), np.log(interval(pooled, name)), atol=0.1 * log_width(pooled, name)

@@ -13,6 +13,7 @@ from helpers import codes, interval, log_width, misses_by
 from scipy.stats import lognorm
 
 import scbinfer as scb
+from scbinfer.inference.preparation import prepare
 from scbinfer.report.verdict import verdict
 
 # 2.5%, 50% and 97.5% of the ratio and of k_d, by brute force on a grid with an independent simulator.
@@ -159,7 +160,8 @@ def test_wrong_selections_are_named(settings, cause):
 def test_nothing_above_the_measurements_asks_for_a_kind():
     root = Path(scb.__file__).parent
     asks = re.compile(
-        r"""((?<!dtype)\.kind|\.table|\.method) (==|!=|in) ["(]|organ\.(survival|long_term|sizes|dispersion)\b"""
+        r"""((?<!dtype)\.kind|\.table|\.method) (==|!=|in) ["(]|"""
+        r"""organ\.(survival|long_term|sizes|dispersion)\b"""
     )
     above = [
         path
@@ -168,3 +170,25 @@ def test_nothing_above_the_measurements_asks_for_a_kind():
     ]
     assert len(above) > 40
     assert not [path.name for path in above if asks.search(path.read_text("utf-8"))]
+
+
+def test_the_organs_data_join_the_users_only_where_no_file_replaces_them():
+    early = experiment(2, 0)
+    late = early.assign(time=early["time"] + 50)
+
+    def fitted_from(data, use=None):
+        return {own.name: own.data.table["time"].max() for own in prepare("intestine", data, use=use).fitted}
+
+    assert fitted_from([late, early], "survival,long_term") == {"survival": 3, "long_term": 53}
+    assert fitted_from({"long_term": late}) == fitted_from(late, "long_term") == {"long_term": 53}
+    assert fitted_from(early, "all") == {"survival": 3}
+    assert fitted_from(early, "sizes") == {"survival": 3, "sizes": 21}
+
+
+def test_simulated_files_follow_the_organs_reading(tmp_path):
+    text = "time_unit = 'day'\n[lattice]\nwidth = 5\n[priors]\nk_d = 0.3\n[survival]\nniche_rows = 4\n"
+    text += "[sizes]\nniche_rows = 4\n[protocol]\nclones = 40\nrows = [0, 1]\ntimes = [2, 4]\n"
+    (path := tmp_path / "a.toml").write_text(text + "[reading]\ntime_unit = 'hour'\nrow_origin = 1")
+    survival, sizes = prepare(path, scb.synthetic_data(path, 2)).fitted
+    assert set(survival.cohorts["time"]) == set(sizes.bins["time"]) == {2, 4}
+    assert set(survival.cohorts["row"]) == {0, 1}

@@ -161,6 +161,8 @@ def test_the_model_can_be_extended():
         pm.Normal("measured k_d", model["k_d"], 0.01, observed=0.25)
         assert pm.draw(model["survived"], random_seed=0).shape == (12,)
         idata = pm.sample_smc(300, chains=2, cores=1, random_seed=0, progressbar=False)
+        pm.compute_log_likelihood(idata, var_names=["survived"], progressbar=False)
+    assert idata["log_likelihood"]["survived"].sizes["cohort"] == 12
     assert float(idata["posterior"]["k_d"].median()) == pytest.approx(0.247, abs=0.005)
 
 

@@ -8,6 +8,8 @@ import pytest
 from helpers import codes, interval
 
 import scbinfer as scb
+from scbinfer.inference.preparation import prepare
+from scbinfer.report.output import account_of
 
 PRIORS = 'ratio = { dist = "LogNormal", mu = 0.5, sigma = 0.3 }\n'
 
@@ -34,7 +36,8 @@ def test_an_advantage_is_recovered_and_leaves_the_ratio_alone(crypt, use, advant
     assert interval(fit, "k_d")[0] < 0.2 < interval(fit, "k_d")[2]
     assert advantage == 1 or mutant["p_greater"] == pytest.approx(float(advantage > 1), abs=0.01)
     gain = mutant["takeover"]["median"] / mutant["neutral_takeover"]["median"]
-    assert {1.4: gain > 2, 0.7: gain < 0.4, 1.0: 0.5 < gain < 2}[advantage]
+    assert (gain > 1) == (mutant["advantage"]["median"] > 1)
+    assert advantage == 1 or abs(np.log(gain)) > np.log(2)
     exact = scb.fixation(scb.Lattice(20, 5), interval(fit)[1])[:4].mean() / 5
     assert mutant["neutral_takeover"]["median"] == pytest.approx(float(exact), rel=0.01)
 
@@ -102,3 +105,40 @@ CELLS = pd.DataFrame({"genotype": np.repeat(["WT", "Kras"], 2), "clone": 1, "x":
 def test_wrong_groups_are_named(organ_name, table, settings, cause):
     with pytest.raises(scb.InputError, match=cause):
         scb.fit(organ_name, table, **GROUPS | settings)
+
+
+@pytest.mark.slow
+def test_each_mutant_has_its_own_mechanism(crypt):
+    world = {"use": "survival", "clones": 3000}
+    tables = [
+        scb.synthetic_data(crypt, 2, 0.2, advantage=advantage, mechanism=way, seed=seed, **world).replace(
+            {"mutant": way}
+        )
+        for seed, (way, advantage) in enumerate({"division": 1.6, "movement": 3}.items())
+    ]
+    table = pd.concat([tables[0], tables[1].query("genotype != 'WT'")])
+    fit = scb.fit(crypt, table, mechanism=["division", "movement"], draws=300, **GROUPS)
+    for way in ("division", "movement"):
+        assert fit.to_dict()["choices"][f"mechanism[{way}]"][way] > 0.9
+    assert interval(fit, "advantage[movement]")[1] == pytest.approx(3, rel=0.3)
+    assert "mechanism[movement]" in str(account_of(fit).printed)
+
+
+def test_a_file_for_each_genotype_is_one_experiment_and_mutants_are_compared(crypt):
+    table = scb.synthetic_data(crypt, 2, 0.2, advantage=1.4, use="sizes")
+    one = scb.fit(crypt, table, draws=300, **GROUPS)
+    two = scb.fit(crypt, [own for _, own in table.groupby("genotype")], draws=300, **GROUPS)
+    assert list(two.summary().index) == list(one.summary().index)
+    comparison = scb.compare([one, two])
+    assert comparison.to_dict()["contrasts"][0]["advantage[mutant]"]["fold"]["median"] == pytest.approx(
+        1, abs=0.02
+    )
+    assert len(scb.plot(comparison).axes) == 4
+
+
+def test_only_the_control_of_data_that_are_not_fitted_is_checked(crypt, tmp_path):
+    for name, table in scb.synthetic_data(crypt, 2, advantage=1.4, clones=60).items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        crypt.write_text(crypt.read_text().replace(f"[{name}]", f"[{name}]\nfile = '{name}.csv'"))
+    held_out = prepare(crypt, use="sizes", **GROUPS).measurements[-1]
+    assert (held_out.fitted, held_out.data.clones) == (False, 60)

@@ -32,7 +32,9 @@ def test_scoring_spreads_partial_clones_evenly():
     np.testing.assert_allclose(scoring(8, 8), np.eye(8), atol=1e-12)
     np.testing.assert_allclose(scoring(5, 2), [[1, 0]] * 4 + [[0, 1]])
     np.testing.assert_allclose(scoring(5, 8)[0], [4 / 7, 3 / 7, 0, 0, 0, 0, 0, 0], atol=1e-12)
-    np.testing.assert_allclose(scoring(13, 8).sum(axis=1), 1)
+    for positions in range(2, 31):
+        np.testing.assert_allclose(scoring(positions, 8).sum(axis=1), 1)
+        assert max(scoring(positions, 8).max(), scoring(positions, 2).max()) <= 1
 
 
 def test_the_small_intestines_sizes_match_brute_force(fitted):
@@ -165,3 +167,16 @@ def test_sizes_are_calibrated(crypt, method):
         clones=300, priors=PRIORS + '\nreplacement_rate = { dist = "LogNormal", mu = -1.5, sigma = 0.5 }'
     )
     assert scb.calibrate(path, method=method, replicates=100).to_dict()["verdict"] == "calibrated"
+
+
+def test_one_clone_does_not_identify_the_ring(crypt):
+    table = pd.DataFrame({"time": [4], "size": 1, "parts": 8})
+    assert "weakly_identified" in codes(scb.fit(crypt(), table, "ring", draws=200, chains=2))
+
+
+def test_a_design_never_scores_before_the_label_acts(crypt):
+    path = crypt(sizes="niche_rows = 4\ndelay = 3")
+    (design,) = scb.design(path, 1, clones=[100], times=[6], replicates=2).to_dict()["designs"]
+    assert (min(design["times"]) > 3, max(design["times"])) == (True, 6)
+    with pytest.raises(scb.InputError, match="later times"):
+        scb.design(path, 1, times=[2])

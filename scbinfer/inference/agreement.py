@@ -20,7 +20,7 @@ def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
     found = {}
     for name, own in analysis.experiments.items():
         model, rng = Model(analysis.of(own), Workshop(seed)), np.random.default_rng(seed)
-        if model.analysis.leading:
+        if model.analysis.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
             found[name] = weighed(model, solved_precisely(model, rng)[0].proposal, rng)
     return found
 

@@ -93,12 +93,20 @@ class Analysis:
 
     @cached_property
     def own_names(self) -> dict[str, dict[str, str]]:
-        """By experiment, its own parameters' names in the fit. A name that is taken gets the experiment's."""
+        """By experiment, its own parameters' names in the fit. A name that is taken gets the experiment's.
+
+        A file of mutants alone belongs with the control's file, and shares its parameters.
+        """
         names: dict[str, dict[str, str]] = {}
+        borrowers = {}
         for experiment, (first, *_) in self.experiments.items():
+            controls = [own for own in self.fitted if own.table == first.table and not own.mutant]
+            if first.mutant and controls and controls[0].parameters.keys() == first.parameters.keys():
+                borrowers[experiment] = controls[0].name
+                continue
             taken = {name for own in names.values() for name in own.values()}
             names[experiment] = {name: f"{experiment}_" * (name in taken) + name for name in first.parameters}
-        return names
+        return {experiment: names[lender] for experiment, lender in borrowers.items()} | names
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -124,12 +132,29 @@ class Analysis:
             names[measurement.effect[0]] = self.effects[str(measurement.group)]
         return names
 
+    def lists_of(self, measurement: Measurement) -> dict[str, str]:
+        """The same for its settings that are lists. Each of several mutants has its own mechanism."""
+        suffix = f"[{measurement.group}]" * (len(self.effects) > 1)
+        lists = (name for name, values in measurement.candidates.items() if len(values) > 1)
+        return {name: name + suffix * (name == "mechanism") for name in lists}
+
+    def choice_for(self, measurement: Measurement, choice: Choice) -> dict[str, Any]:
+        """Its own part of a choice of settings, under the names that it knows."""
+        names = self.lists_of(measurement)
+        return {
+            name: choice[names[name]] if name in names else own[0]
+            for name, own in measurement.candidates.items()
+        }
+
     @cached_property
     def candidates(self) -> dict[str, tuple[Any, ...]]:
         """The settings that have several values."""
         found: dict[str, tuple[Any, ...]] = {}
-        for name, values in (pair for own in self.fitted for pair in own.candidates.items()):
-            if len(values) > 1 and set(found.setdefault(name, values)) != set(values):
+        pairs = (
+            (name, own.candidates[local]) for own in self.fitted for local, name in self.lists_of(own).items()
+        )
+        for name, values in pairs:
+            if set(found.setdefault(name, values)) != set(values):
                 raise InputError(f"The measurements have different lists for {name}. Give them the same one.")
         return found
 
@@ -154,8 +179,3 @@ class Analysis:
                 prefix += "_"
             prefixes[own] = prefix if any(one.fitted == own.fitted for one in prefixes) else ""
         return prefixes
-
-
-def choice_for(measurement: Measurement, choice: Choice) -> dict[str, Any]:
-    """Its own part of a choice of settings."""
-    return {name: own[0] if len(own) == 1 else choice[name] for name, own in measurement.candidates.items()}

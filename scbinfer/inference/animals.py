@@ -6,7 +6,7 @@ Parameters that all animals share, such as a delay, get a grid at each of a few 
 likelihood is interpolated between these.
 """
 
-from itertools import product
+from itertools import batched, product
 from typing import Self
 
 import numpy as np
@@ -17,9 +17,10 @@ from scbinfer.measurements.term import SKETCH, Effort, Term, Values
 from scbinfer.priors import Prior
 
 _POINTS = (96, 56, 40)  # on each rate's axis, by the number of shared parameters
-_OFFSETS = 1.5 * np.sinh(0.7 * np.arange(-9, 10))  # of the nodes, in posterior standard deviations
+_OFFSETS = np.array([-200, -50, -14, -6, -3, -1.2, 0, 1.2, 3, 6, 14, 50, 200])  # of nodes, in posterior s.d.
 _OVERSHOOT = 10  # by which an interpolated log likelihood may pass the highest of its nodes
 _BLOCK = 2**21  # numbers in one product
+_BATCH = 8000  # grid points in one call of a term
 _TINY = 1e-300
 
 
@@ -39,8 +40,7 @@ class Herd(Term):
         first, second = self._shares(values)
         nodes, weights = self._stencil(values)
         logs = np.empty(nodes.shape)
-        for node in np.unique(nodes):
-            grids, offset = self._grid(node)
+        for node, (grids, offset) in self._grids_at(nodes).items():
             corner, draws = np.nonzero(nodes == node)
             for part in np.array_split(np.arange(len(draws)), 1 + len(draws) * grids[..., 0].size // _BLOCK):
                 own = draws[part]
@@ -56,10 +56,10 @@ class Herd(Term):
         nodes, weights = self._stencil(values)
         nearest = nodes[weights.argmax(axis=0), np.arange(len(first))]
         cells = np.empty((2, len(first), len(self.parts)), int)
-        for node in np.unique(nearest):
+        for node, (grids, _) in self._grids_at(nearest).items():
             own = nearest == node
             by_first, by_second = first[own], second[own]
-            for animal, grid in enumerate(self._grid(node)[0]):
+            for animal, grid in enumerate(grids):
                 cell = choose(by_first * (by_second @ grid.T), rng)
                 cells[:, own, animal] = cell, choose(by_second * grid[cell], rng)
         return {
@@ -150,24 +150,23 @@ class Herd(Term):
             weights = np.array([weight * share for weight, share in product(weights, own)])
         return numbers, weights
 
-    def _grid(self, node: int) -> tuple[NDArray, float]:
+    def _grids_at(self, nodes: NDArray) -> dict[int, tuple[NDArray, float]]:
         """Each animal's likelihood [animal, rate, rate] over its highest, and the sum of those logs."""
-        if node not in self._grids:
-            mesh = np.exp(np.meshgrid(*self._axes.values(), indexing="ij"))
-            indices = (
-                np.unravel_index(node, [len(own) for own in self._nodes.values()]) if self._nodes else ()
-            )
-            fixed = self._fixed | {
-                name: self._shared[name].at_score(nodes[index])
-                for (name, nodes), index in zip(self._nodes.items(), indices, strict=True)
+        wanted, mesh = np.unique(nodes).tolist(), np.exp(np.meshgrid(*self._axes.values(), indexing="ij"))
+        missing, size = [node for node in wanted if node not in self._grids], mesh[0].size
+        for batch in batched(missing, 1 + _BATCH // size):
+            values = {name: np.full(len(batch) * size, own) for name, own in self._fixed.items()}
+            values |= {
+                name: np.tile(own.ravel(), len(batch)) for name, own in zip(self._axes, mesh, strict=True)
             }
-            values = {name: np.full(mesh[0].size, own) for name, own in fixed.items()}
-            values |= {name: own.ravel() for name, own in zip(self._axes, mesh, strict=True)}
-            logs = np.array([part.log_likelihood(values) for part in self.parts])
-            tops = logs.max(axis=1, keepdims=True)
-            grids = np.exp(np.maximum(logs - tops, -200)).reshape(len(logs), len(mesh[0]), -1)
-            self._grids[node] = grids, float(tops.sum())
-        return self._grids[node]
+            indices = np.unravel_index(batch, [len(own) for own in self._nodes.values()] or [1])
+            for (name, scores), index in zip(self._nodes.items(), indices, strict=False):
+                values[name] = self._shared[name].at_score(scores[index]).repeat(size)
+            logs = np.stack([part.log_likelihood(values).reshape(-1, size) for part in self.parts], axis=1)
+            tops = logs.max(axis=2, keepdims=True)
+            grids = np.exp(np.maximum(logs - tops, -200)).reshape(*logs.shape[:2], len(mesh[0]), -1)
+            self._grids.update(zip(batch, zip(grids, tops.sum(axis=(1, 2)), strict=True), strict=True))
+        return {node: self._grids[node] for node in wanted}
 
 
 def choose(odds: NDArray, rng: np.random.Generator) -> NDArray:

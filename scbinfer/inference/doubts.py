@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import xarray as xr
 
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.record import Doubt, Record
 from scbinfer.intervals import Interval
 from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement
+from scbinfer.measurements.term import Values
+from scbinfer.priors import Prior
 from scbinfer.words import estimate, number
 
 POOR_P = 0.01  # for the smaller of a fitted measurement's two p-values
@@ -24,12 +25,12 @@ type Found = Iterator[tuple[str, str]]
 
 
 def doubts_of(
-    analysis: Analysis, record: Record, findings: Mapping[Measurement, Findings], posterior: xr.Dataset
+    analysis: Analysis, record: Record, findings: Mapping[Measurement, Findings], values: Values, chains: int
 ) -> list[Doubt]:
     found = [
         *_of_the_data(analysis, findings),
-        *_of_the_sampler(analysis, record, posterior.sizes["chain"]),
-        *_identification(analysis, record, posterior),
+        *_of_the_sampler(analysis, record, chains),
+        *_identification(analysis, record, values),
         *_predictions(analysis, record),
         *_conflicts(record),
         *_sensitivities(analysis, record, findings),
@@ -45,7 +46,10 @@ def _of_the_data(analysis: Analysis, findings: Mapping[Measurement, Findings]) -
         yield from (("assumed_reading", whose + text) for text in (own.data.assumptions if own.data else ()))
         yield from ((code, whose + message) for code, message in own.doubts(said))
         if own.animals and own.fitted and not own.hierarchical:
-            count, reason = len(own.animals), "The hierarchical model needs --method lattice, without --pool."
+            count, reason = (
+                len(own.animals),
+                "Their model needs --method lattice or ring, a free rate, and no --pool.",
+            )
             if count < MIN_ANIMALS:
                 reason = f"A spread between animals needs at least {MIN_ANIMALS}."
             yield (
@@ -82,20 +86,20 @@ def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
         )
 
 
-def _identification(analysis: Analysis, record: Record, posterior: xr.Dataset) -> Found:
-    if not (prior := analysis.free_rates.get("ratio")):
-        return
-    fold = record.parameters["ratio"]["high"] / record.parameters["ratio"]["low"]
-    kept = float(np.log(posterior["ratio"].to_numpy()).var()) / prior.log_moments()[1] ** 2
-    if fold > _WIDEST_FOLD or kept > 0.5:
-        remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].advice
-        yield (
-            "weakly_identified",
-            f"The data say little about the ratio: its interval spans {fold:,.0f}-fold, and its "
-            "logarithm keeps "
-            f"{kept:.0%} of the prior's variance. An experiment with {remedy} would help; `scbinfer design` "
-            "says how large.",
-        )
+def _identification(analysis: Analysis, record: Record, values: Values) -> Found:
+    """Of the first rate, and of each mutant's effect."""
+    for name in (name for name in analysis.leading if name not in list(analysis.rates)[1:]):
+        prior, interval = analysis.parameters[name].prior, record.estimates(analysis.effect[0])[name]
+        assert isinstance(prior, Prior)
+        fold, kept = interval["high"] / interval["low"], float(prior.score(values[name]).var())
+        if fold > _WIDEST_FOLD or kept > 0.5:
+            remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].advice
+            yield (
+                "weakly_identified",
+                f"The data say little about the {name}: its interval spans {fold:,.0f}-fold, and it keeps "
+                f"{kept:.0%} of the prior's variance. An experiment with {remedy} would help; "
+                "`scbinfer design` says how large.",
+            )
 
 
 def failing_p(record: Record, fitted: bool) -> float:

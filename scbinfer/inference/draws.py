@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scbinfer.inference import sidelights
-from scbinfer.inference.analysis import choice_for
 from scbinfer.inference.animals import Herd, choose
 from scbinfer.inference.model import Model
 from scbinfer.intervals import Interval
@@ -71,7 +70,10 @@ class View:
             for name, own in measurement.parameters.items()
             if name not in values
         }
-        lists = {name: own for name, own in measurement.candidates.items() if len(own) > 1}
+        lists = {
+            name: measurement.candidates[local]
+            for local, name in model.analysis.lists_of(measurement).items()
+        }
         settings = {
             name: draws.settings[name]
             if set(model.analysis.candidates.get(name, ())) == set(own)
@@ -85,13 +87,10 @@ class View:
         for code in np.argsort(np.bincount(codes), kind="stable"):  # the likeliest last
             if not len(where := np.flatnonzero(codes == code)):
                 continue
-            self.choice = choice_for(
-                measurement, {name: own[where[0]].item() for name, own in settings.items()}
-            )
-            self.term, seen = (
-                model.term(measurement, self.choice),
-                {name: own[where] for name, own in values.items()},
-            )
+            choice = {name: own[where[0]].item() for name, own in settings.items()}
+            self.choice = model.analysis.choice_for(measurement, choice)
+            self.term = model.term(measurement, choice)
+            seen = {name: own[where] for name, own in values.items()}
             if not measurement.fitted:
                 self.term.refine(seen, PREDICTION)
             rates = self.term.own_rates(seen, rng) if isinstance(self.term, Herd) else {}

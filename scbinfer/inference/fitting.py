@@ -162,5 +162,5 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         | {own: version(own) for own in _LIBRARIES},
         **extras | {name: own for name, own in optional.items() if own},
     )
-    warnings = doubts_of(analysis, record, findings, posterior)
+    warnings = doubts_of(analysis, record, findings, drawn.values, int(chains))
     return Fit(idata, analysis, record.model_copy(update={"warnings": warnings}))

@@ -35,6 +35,12 @@ def with_control(measurements: list[Measurement], organ: Organ) -> list[Measurem
     return found
 
 
+def control_only(measurement: Measurement, organ: Organ) -> list[Measurement]:
+    """The normal clones of data that are only checked, if they have any."""
+    parts = _split(measurement)
+    return [own for name, own in parts.items() if name == organ.mutants.control] if parts else [measurement]
+
+
 def with_one_mutant(analysis: Analysis) -> Analysis:
     """For a study: the control and the first mutant, or each measurement twice if it has no groups."""
     if analysis.effects:

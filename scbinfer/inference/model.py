@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
 from scbinfer.inference import importance
-from scbinfer.inference.analysis import Analysis, choice_for
+from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.animals import Herd
 from scbinfer.inference.importance import Proposal, Sample, log_sum_exp
 from scbinfer.measurements.measurement import Measurement
@@ -45,10 +45,11 @@ class Model:
         self._terms: dict[tuple[Measurement, tuple[Any, ...]], Term] = {}
 
     def term(self, measurement: Measurement, choice: Choice) -> Term:
-        own = choice_for(measurement, choice)
+        own = self.analysis.choice_for(measurement, choice)
         if (key := (measurement, tuple(own.values()))) not in self._terms:
             term = measurement.term(own, self.workshop)
-            if measurement.hierarchical and (rates := list(self.analysis.free_rates)):
+            if measurement.hierarchical:
+                rates = list(self.analysis.free_rates)
                 names = self.analysis.names_for(measurement)
                 shared = {local: self.free[name] for local, name in names.items() if name in self.free}
                 term = Herd(term, rates, {name: own for name, own in shared.items() if name not in rates})

@@ -10,7 +10,7 @@ import pandas as pd
 from scbinfer.errors import InputError, check_choice
 from scbinfer.files import as_text
 from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.groups import checked_groups, with_control
+from scbinfer.inference.groups import checked_groups, control_only, with_control
 from scbinfer.inference.selection import METHODS, select, with_methods
 from scbinfer.inference.sources import Data, Reader, Source, names_data, sources_in
 from scbinfer.measurements import KINDS
@@ -71,7 +71,9 @@ def _prepare(
 
     reader = Reader(organ, path, {key: given[key] for key in _READING if key in given}, apart)
     if sources:
-        organ, found = reader.given(sources, use)
+        use = [name for name in use if name != "all"]  # every file is fitted as it is
+        labels = list(map(str, data)) if isinstance(data, Mapping) else [""] * len(sources)
+        organ, found = reader.given(sources, labels, use)
         fitted, held_out, usual = found, list[Measurement](), found
     else:
         stated = not needs_data and organ.protocol is not None
@@ -83,7 +85,8 @@ def _prepare(
         fitted, held_out = select(tables, use, organ.use, method, path)
         if not stated:
             fitted = [reader.own(own) for own in fitted]
-            held_out = [reader.own(own, grouped=False) for own in held_out if needs_data and not apart]
+            held_out = [reader.own(own) for own in held_out if needs_data and not apart]
+            held_out = [part for own in held_out for part in control_only(own, organ)]
         by_table = {own.table: own for own in (*tables, *fitted, *held_out)}
         usual = [by_table[own.table] for own in select(tables, use, organ.use, "auto", path)[0]]
 
@@ -92,6 +95,8 @@ def _prepare(
     fitted = with_methods(
         with_control([replace(own, pool=bool(pool)) for own in fitted], organ), method, alone
     )
+    if needs_data and "mechanism" in given and organ.mutants.control is None:
+        raise InputError("mechanism is that of mutants. Name the groups too, with --by and --control.")
     special = method != "auto" and list(dict.fromkeys((own.name, own.method) for own in fitted)) != default
     stems = ["data" if isinstance(own, pd.DataFrame) else Path(own).resolve().stem for own in sources]
     named = path.stem if path.parent == MODELS else str(organ_name)

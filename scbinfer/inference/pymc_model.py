@@ -56,7 +56,7 @@ class Builder:
     """The two ways in which a term can be observed."""
 
     def __init__(self, variables: dict[str, Any], prefix: str) -> None:
-        self._names, self._point, self._prefix = list(variables), pt.stack(list(variables.values())), prefix
+        self._names, self._variables, self._prefix = list(variables), list(variables.values()), prefix
 
     def exact(self, term: Term) -> None:
         name, dimension, observed = term.outcome()
@@ -64,12 +64,18 @@ class Builder:
             self._names, lambda values, outcome: term.weight * term.pointwise(values, outcome)
         )
         draw = self._drawing(term.replicate)
+
+        def logp(value: Any, *point: Any) -> Any:
+            return scored(pt.stack([own.ravel()[0] for own in point]), value)
+
+        def random(*point: NDArray, rng: np.random.Generator, size: Any) -> NDArray:
+            return draw(rng, np.array([np.ravel(own)[0] for own in point]), observed, size[:-1])
+
         pm.modelcontext(None).add_coord(self._prefix + dimension, np.arange(len(observed)))
         pm.CustomDist(
-            *(self._prefix + name, self._point, np.zeros(len(observed))),
-            logp=lambda value, point, _: scored(point, value).sum(),
-            random=lambda point, template, rng, size: draw(rng, point, template, size),
-            signature="(p),(n)->(n)",  # the last argument only gives the result its length
+            *(self._prefix + name, *self._variables),
+            logp=logp,
+            random=random,
             observed=observed,
             dtype="int64" if observed.dtype.kind == "i" else "float64",
             dims=self._prefix + dimension,
@@ -80,7 +86,12 @@ class Builder:
     ) -> None:
         name, _, observed = term.outcome()
         pm.Simulator(
-            *(self._prefix + name, self._drawing(simulate), self._point, np.zeros(len(observed))),
+            *(
+                self._prefix + name,
+                self._drawing(simulate),
+                pt.stack(self._variables),
+                np.zeros(len(observed)),
+            ),
             signature="(p),(n)->(n)",
             epsilon=epsilon,
             observed=observed,

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from scbinfer.inference import saving
 from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.record import Record
+from scbinfer.inference.record import Estimate, Record
 from scbinfer.measurements.measurement import Findings, Measurement
 
 
@@ -40,7 +41,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's median, 95% equal-tailed interval (low, high), R-hat and effective sample size."""
-        rows = self._record.estimates(self._analysis.effect[0])
+        rows = self._estimates
         for animal, rates in self._record.animals.items():
             rows |= {f"{name}[{animal}]": own for name, own in rates.items()}
         return pd.DataFrame.from_dict(rows, orient="index").astype(float).rename_axis("parameter")
@@ -52,6 +53,16 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that stands alone. An earlier file is replaced only by a complete one."""
         saving.write(Path(path).expanduser(), self.idata, self._analysis, self._record)
+
+    @property
+    def _estimates(self) -> dict[str, Estimate]:
+        return self._record.estimates(self._analysis.effect[0])
+
+    def _draws(self, name: str, group: str = "posterior") -> NDArray:
+        """[chain, draw], also for a name such as "advantage[Kras]"."""
+        variable, _, mutant = name.partition("[")
+        draws = self.idata[group][variable]
+        return (draws.sel(mutant=mutant[:-1]) if mutant else draws).to_numpy()
 
     def _findings(self, measurement: Measurement) -> Findings:
         """Its part of the fit, under the names that it gave. A fit of format 1 has its details at the top."""

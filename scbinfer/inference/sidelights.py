@@ -62,9 +62,9 @@ def at_half_epsilon(model: Model, sample: Sample, rng: np.random.Generator) -> W
 
 
 def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
-    """That of the other model of the same data, where there is one and it can fit them."""
+    """That of the other model of the same data, where there is one. With animals it is too dear."""
     (method, *others) = {own.rival for own in analysis.fitted}
-    if method is None or others:
+    if method is None or others or analysis.hierarchical:
         return {}
     rival = analysis.of(replace(own, method=method) for own in analysis.fitted)
     try:

@@ -51,14 +51,14 @@ class Reader:
             for table in organ.tables
         ]
 
-    def own(self, measurement: Measurement, grouped: bool = True, flagged: bool = True) -> Measurement:
+    def own(self, measurement: Measurement, flagged: bool = True) -> Measurement:
         """With the data that the organ names. Those without the column of groups are of the normal tissue."""
         if not (file := measurement.settings.file):
             return measurement
         source = Path(file) if file.startswith("~/") else self.path.parent / file
-        by, where = self._by if grouped else None, measurement.settings.where
+        by, where = self._by, measurement.settings.where
         if not where or list(where) == [by]:
-            return replace(measurement, data=self._read(source, by, flagged))
+            return replace(measurement, data=self._read(source, by, flagged, own=True))
         if by or len(where) > 1:
             raise InputError(f"{self.path}, {measurement.table}.where: A file is split by one column only.")
         ((column, value),) = where.items()
@@ -68,9 +68,15 @@ class Reader:
         notes = (*data.notes, f"Only the lines whose {column} is {value} are used.")
         return replace(measurement, data=replace(data, table=table, notes=notes))
 
-    def given(self, sources: list[Source], use: list[str]) -> tuple[Organ, list[Measurement]]:
+    def given(
+        self, sources: list[Source], labels: list[str], use: list[str]
+    ) -> tuple[Organ, list[Measurement]]:
         """The user's files, and those of the organ's own that `use` names and no file replaces."""
-        tables = [(self._table_for(data), data) for data in (self._read(own, self._by) for own in sources)]
+        given = [self._read(own, self._by) for own in sources]
+        tables = [
+            (self._table_for(data, given, label, use), data)
+            for data, label in zip(given, labels, strict=True)
+        ]
         kept = [own for own in self.blank(self.organ) if own.table in use and own.table not in dict(tables)]
         if missing := [own.table for own in kept if not names_data(own)]:
             raise InputError(f"{self.path} has no data for {missing[0]}, and nor does --data. Add its file.")
@@ -94,23 +100,29 @@ class Reader:
     def _by(self) -> str | None:
         return self.organ.mutants.by if self.apart is None else self.apart
 
-    def _table_for(self, data: Observations) -> str:
+    def _table_for(self, data: Observations, given: list[Observations], label: str, use: list[str]) -> str:
+        """By its key in a dict, or else by `use`. Of two there, the second takes the latest file."""
         tables = [name for name, kind in KINDS.items() if data.kind in kind.reads]
-        if table := next((name for name in tables if name in self.organ.tables), None):
-            return table
+        for wanted in ([label], use, list(self.organ.tables)):
+            if names := [name for name in tables if name in wanted and name in self.organ.tables]:
+                rivals = [own for own in given if own.kind in KINDS[names[0]].reads]
+                late = wanted is use and len(names) > 1 < len(rivals)
+                return names[
+                    -1 if late and data is max(rivals, key=lambda own: own.table["time"].max()) else 0
+                ]
         like = KINDS[tables[0]].like
         raise InputError(
             f"{data.name} holds {data.kind}, which need an organ with a [{tables[0]}] table, and "
-            f"{self.path.stem} "
-            f"has none. Fit it with {like}, or start your own organ: scbinfer init NAME --like {like}"
+            f"{self.path.stem} has none. Fit it with {like}, or start your own organ: "
+            f"scbinfer init NAME --like {like}"
         )
 
     def _read(
-        self, source: Source, by: str | None, flagged: bool = True, needed: bool = False
+        self, source: Source, by: str | None, flagged: bool = True, needed: bool = False, own: bool = False
     ) -> Observations:
         organ, settings = self.organ, dict[str, Any](max_row=self.organ.lattice[0].rows - 1)
-        for own in self.blank(organ):
-            settings |= own.reader_settings(own.settings, own.tissue)
+        for blank in self.blank(organ):
+            settings |= blank.reader_settings(blank.settings, blank.tissue)
         options = {"max_row": settings.pop("max_row"), "time_unit": organ.time_unit}
         reading = replace(organ.reading, **settings | (self.flags if flagged else {}))
         try:
@@ -119,12 +131,10 @@ class Reader:
             if needed or self.apart:
                 raise
             data = read(source, reading, **options)
-            data = replace(
-                data,
-                assumptions=(
-                    *data.assumptions,
-                    f"{data.name} has no column {by!r}, so its clones were taken as normal ones. Add "
-                    "it to say so.",
-                ),
+            said = f"{data.name} has no column {by!r}, so its clones were taken as normal ones."
+            data = (
+                replace(data, notes=(*data.notes, said))
+                if own
+                else replace(data, assumptions=(*data.assumptions, said))
             )
         return replace(data, name=as_text(data.name))

@@ -92,10 +92,21 @@ def mutants(draws: Draws) -> dict[str, Mutant]:
 
 
 def choices(draws: Draws) -> dict[str, dict[str, float]]:
-    return {
+    """Where each mutant has a setting of its own, the plain name has its odds if they all share one value."""
+    found = {
         setting: {str(value): float(own.mean()) for value, own in draws.probabilities(setting).items()}
         for setting in draws.settings
     }
+    for shared in {setting.partition("[")[0] for setting in found} - set(found):
+        each = [
+            draws.probabilities(setting) for setting in draws.settings if setting.startswith(f"{shared}[")
+        ]
+        # Given a draw, the mutants are independent.
+        odds = {
+            str(value): np.prod([own[value] for own in each], axis=0).mean() + 1e-300 for value in each[0]
+        }
+        found[shared] = {value: float(own / sum(odds.values())) for value, own in odds.items()}
+    return found
 
 
 def by_choice(draws: Draws) -> dict[str, dict[str, dict[str, Interval]]]:

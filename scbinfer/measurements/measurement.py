@@ -18,7 +18,7 @@ from scbinfer.intervals import Interval
 from scbinfer.measurements.check import Check
 from scbinfer.measurements.term import Term, Values, Workshop
 from scbinfer.measurements.tissue import Choice, Parameter, Tissue
-from scbinfer.priors import typical
+from scbinfer.priors import Prior, typical
 from scbinfer.reading import Observations
 from scbinfer.settings import Settings, Several
 
@@ -211,7 +211,10 @@ class Measurement:
 
     @property
     def hierarchical(self) -> bool:
-        return self.takes_animals and self.fitted and not self.pool and len(self.animals) >= MIN_ANIMALS
+        free = any(isinstance(rate.prior, Prior) for rate in self.rates.values())
+        return (
+            free and self.takes_animals and self.fitted and not self.pool and len(self.animals) >= MIN_ANIMALS
+        )
 
     def term(self, choice: Choice, workshop: Workshop) -> Term:
         raise NotImplementedError

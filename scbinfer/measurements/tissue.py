@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from scbinfer.errors import InputError
 from scbinfer.priors import Prior
+from scbinfer.reading import Reading
+from scbinfer.reading.times import canonical
+from scbinfer.reading.units import SECONDS
 from scbinfer.settings import Chance, Count, Positive, Settings, Several, Uncertain
 from scbinfer.simulation.lattice import Lattice
 
@@ -52,7 +55,7 @@ class Tissue:
     time_unit: str | None
     protocol: Protocol | None = None
     mechanisms: tuple[str, ...] = ("division",)  # by which a mutant may win
-    time_origin: float = 0  # the time in the organ's files at which starting rows were recorded
+    reading: Reading = field(default_factory=Reading)  # of the organ's files
 
     @property
     def widths(self) -> tuple[int, ...]:
@@ -81,6 +84,13 @@ class Tissue:
     def check_clock(self) -> None:
         if self.time_unit and self.priors.k_d is None:
             raise InputError("Times with a time_unit need priors.k_d, the division rate in that unit.")
+
+    def as_written(self, times: Any) -> Any:
+        """In the unit of the organ's files."""
+        own, written = (
+            SECONDS.get(unit or "") for unit in (self.time_unit, canonical(self.reading.time_unit))
+        )
+        return times * own / written if own and written else times
 
     def moment(self, time: float) -> str:
         """A time in words."""

@@ -54,7 +54,7 @@ def wider_prior_section(labels: list[str], rows: list[list[str]]) -> Section:
 
 
 def wider_prior_rows(fit: Fit) -> list[list[str]]:
-    fitted = fit._record.estimates(fit._analysis.effect[0])
+    fitted = fit._estimates
     return [
         [name, estimate(fitted[name]), estimate(own), f"{own['median'] / fitted[name]['median'] - 1:+.0%}"]
         for name, own in fit._record.wider_prior.items()

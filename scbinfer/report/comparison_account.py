@@ -77,7 +77,7 @@ def _checks(comparison: Comparison) -> list[Section]:
         predictions += checks.predictive_blocks(fit)
         diagnostics.append(" ".join([f"{label}:", *checks.sampler_lines(fit)]))
         wider += [[label, *row] for row in checks.wider_prior_rows(fit)]
-        ratios[posterior.marked(label, fit)] = posterior.draws_of(fit, next(iter(fit._analysis.rates)))
+        ratios[posterior.marked(label, fit)] = fit._draws(next(iter(fit._analysis.rates)))
     priors = Picture(
         "posterior", partial(posterior.first_posteriors, comparison), "Each fit's first parameter."
     )

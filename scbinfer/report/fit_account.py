@@ -107,6 +107,11 @@ def _notes(fit: Fit) -> list[Block]:
             f"The log evidence of these data is {listed}. The higher is the better, priors included."
         )
     notes += [_RING_NOTE] * bool(record.evidence or fit._analysis.counted)
+    names = {own.table for own in fit._analysis.measurements}
+    if skipped := [
+        name for name, own in fit._analysis.organ.tables.items() if own.file and name not in names
+    ]:
+        notes.append(f"Neither fitted nor checked: {', '.join(skipped)}.")
     if unused := [own.name for own in record.measurements if not own.fitted]:
         notes.append(
             f"Checked but not fitted: {', '.join(unused)}. For one posterior from all, add --use all."
@@ -169,13 +174,18 @@ def _alone(fit: Fit) -> list[Block]:
 
 
 def _choices(fit: Fit) -> list[Block]:
-    record, names, blocks = fit._record, fit._analysis.leading, list[Block]()
+    record, analysis, blocks = fit._record, fit._analysis, list[Block]()
     for setting, results in record.by_choice.items():
+        mutant = setting[len(setting.partition("[")[0]) :]
+        names = [name for name in analysis.leading if name.endswith(mutant)]
         rows = [
             [value, chance(record.choices[setting][value]), *(estimate(own[name]) for name in names)]
             for value, own in results.items()
         ]
         blocks.append(Table([setting, "probability", *names], rows))
+        ends = sorted(analysis.candidates[setting])
+        if len(ends) > 2 and any(record.choices[setting][str(end)] > 0.5 for end in (ends[0], ends[-1])):
+            blocks.append(f"The likeliest {setting} ends its list, so the truth may lie beyond it.")
         if others := len(record.choices[setting]) - len(results):
             blocks.append(
                 f"Its {others} other value{'s have' if others > 1 else ' has'} a probability below 0.01."

@@ -21,15 +21,15 @@ def fits(comparison: Comparison) -> Figure:
     columns: dict[str, list[tuple[str, Fit, str]]] = {}
     for label, fit in comparison.fits.items():
         for name in compared(fit):
-            stem, _, population = name.partition("n_stem_")
-            title = "N_s (cells)" if population else described(fit._analysis, stem).label
-            columns.setdefault(title, []).append((marked(f"{label} {population}".strip(), fit), fit, name))
+            stem, _, part = name.replace("n_stem_", "n_stem[").removesuffix("]").partition("[")
+            row = marked(f"{label} {part}".strip(), fit), fit, name
+            columns.setdefault(described(fit._analysis, stem).label, []).append(row)
     across, longest = min(len(columns), 2), max(map(len, columns.values()))
     height = 0.8 + (0.6 + 0.45 * longest) * -(-len(columns) // 2)
     figure = style.new_figure(4.6 * across, min(height, _MOST_HEIGHT), "Fits compared", False)
     for axes, (title, rows) in zip(style.panels(figure, len(columns), 2), columns.items(), strict=True):
         for position, (_, fit, name) in enumerate(rows):
-            _interval(axes, position, fit._record.parameters[name], hollow=bool(marks_of(fit)))
+            _interval(axes, position, fit._estimates[name], hollow=bool(marks_of(fit)))
             for offset, (source, colour, values) in enumerate(references(fit, name), 1):
                 heights = [position + 0.15 * offset] * len(values)
                 axes.plot(
@@ -41,7 +41,7 @@ def fits(comparison: Comparison) -> Figure:
 
 
 def alone_and_together(fit: Fit) -> dict[str, Mapping[str, Interval]]:
-    fitted = fit._record.estimates(fit._analysis.effect[0])
+    fitted = fit._estimates
     alone: dict[str, Mapping[str, Interval]] = {
         own.name: own.alone for own in fit._record.measurements if own.alone
     }
@@ -62,7 +62,7 @@ def _beside(fit: Fit, results: Mapping[str, Mapping[str, Interval]], band: str) 
     height = min(1.5 + 0.25 * len(results), _MOST_HEIGHT)
     figure = style.new_figure(max(3.8 * len(names), 4.6), height, fit.name, fit._analysis.synthetic)
     for axes, name in zip(style.panels(figure, len(names), 2), names, strict=True):
-        whole = fit._record.estimates(fit._analysis.effect[0])[name]
+        whole = fit._estimates[name]
         axes.axvspan(whole["low"], whole["high"], color=BLUE, alpha=0.15, lw=0, label=band)
         for position, own in enumerate(results.values()):
             if name in own:

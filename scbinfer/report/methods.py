@@ -36,7 +36,7 @@ def paragraph(fit: Fit) -> str:
         "population values are those of the median animal." * bool(record.animals),
         *(
             f"The posterior was averaged over {setting} by evidence, from equally likely values."
-            for setting in record.choices
+            for setting in analysis.candidates
         ),
         *(
             f"{name} counts the cells within 1 + σ of the centre of a {own.shape.replace('_', ' ')}."

@@ -18,7 +18,7 @@ _RANK_BINS = 10
 
 @styled
 def posteriors(fit: Fit) -> Figure:
-    estimates = fit._record.estimates(fit._analysis.effect[0])
+    estimates = fit._estimates
     names = [name for name, own in estimates.items() if own["ess"] or name in fit._analysis.counted]
     figure = _grid(len(names), 3 if len(names) in (5, 6) else 4, fit.name, fit._analysis.synthetic)
     for axes, name in zip(figure.axes, names, strict=True):
@@ -37,19 +37,10 @@ def first_posteriors(comparison: Comparison) -> Figure:
     return figure
 
 
-def draws_of(fit: Fit, name: str, group: str = "posterior") -> NDArray:
-    """[chain, draw], also for a name such as "advantage[Kras]"."""
-    variable, _, mutant = name.partition("[")
-    draws = fit.idata[group][variable]
-    return (draws.sel(mutant=mutant[:-1]) if mutant else draws).to_numpy()
-
-
 def ranks_of(fit: Fit) -> Figure:
-    estimates = fit._record.estimates(fit._analysis.effect[0])
+    estimates = fit._estimates
     sampled = [name for name in fit._analysis.parameters if name in estimates and estimates[name]["ess"]]
-    return ranks(
-        {plain(name, 24): draws_of(fit, name) for name in sampled}, fit.name, fit._analysis.synthetic
-    )
+    return ranks({plain(name, 24): fit._draws(name) for name in sampled}, fit.name, fit._analysis.synthetic)
 
 
 @styled
@@ -77,7 +68,7 @@ def _grid(count: int, columns: int, title: str, synthetic: bool) -> Figure:
 
 
 def _against_prior(axes: Any, fit: Fit, name: str) -> None:
-    interval, parameter = fit._record.estimates(fit._analysis.effect[0])[name], described(fit._analysis, name)
+    interval, parameter = fit._estimates[name], described(fit._analysis, name)
     logarithmic, mutant = parameter.logarithmic, name.partition("[")[2][:-1]
     axes.set(
         title=estimate(interval), xlabel=symbols(parameter.label) + f" of {plain(mutant, 20)}" * bool(mutant)
@@ -89,7 +80,7 @@ def _against_prior(axes: Any, fit: Fit, name: str) -> None:
         axes.set_xticks([int(value) for value in chances][:: 1 + len(chances) // 8])
         return
     forth, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
-    prior, posterior = (forth(draws_of(fit, name, group).ravel() + 1e-12) for group in ("prior", "posterior"))
+    prior, posterior = (forth(fit._draws(name, group).ravel() + 1e-12) for group in ("prior", "posterior"))
     low, high = np.quantile(posterior, [0.001, 0.999]) + np.array([-1e-3, 1e-3])
     # Enough of the prior to show it, but not so much that the posterior becomes a line.
     reach = np.clip(np.quantile(prior, [0.02, 0.98]), low - 2 * (high - low), high + 2 * (high - low))

@@ -8,7 +8,7 @@ _DOUBTS = {
     "assumed_reading": "something in the data file had to be assumed",
     "not_converged": "the sampler has not converged",
     "simulation_noise": "the simulations are too noisy for these data",
-    "weakly_identified": "the data say little about the ratio",
+    "weakly_identified": "the data leave much to the prior",
     "outside_model": "the data lie outside what the model can produce",
     "poor_fit": "the model does not reproduce the data",
     "failed_check": "data that were not fitted contradict the fit",
@@ -21,11 +21,11 @@ _DOUBTS = {
 
 
 def verdict(fit: Fit) -> str:
-    record, analysis = fit._record, fit._analysis
+    record = fit._record
     codes = dict.fromkeys(own["code"] for own in record.warnings)
     checks = {  # each with whether it was made, and the warnings by which it fails
         "the runs agree": (True, ["not_converged"]),
-        "the data constrain the ratio": ("ratio" in analysis.free_rates, ["weakly_identified"]),
+        "the data narrow the prior": (True, ["weakly_identified"]),
         "the fitted data look like the model's": (True, ["poor_fit", "outside_model"]),
         "the measurements agree": (record.agreement, ["conflict"]),
         "the other data lie within their own error of the prediction": (

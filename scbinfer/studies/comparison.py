@@ -121,9 +121,9 @@ def marks_of(fit: Fit) -> list[str]:
 
 
 def compared(fit: Fit) -> list[str]:
-    """Its rates and its numbers of stem cells."""
+    """Its rates, its numbers of stem cells and its mutants' effects."""
     known = {*fit._analysis.rates, "k_r", *fit._analysis.organ.stem_cells, *fit._analysis.counted}
-    return [name for name in fit._record.parameters if name in known]
+    return [name for name in fit._record.parameters if name in known] + list(fit._analysis.effects.values())
 
 
 def differences(contrast: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -163,9 +163,7 @@ def _contrast(fits: dict[str, Fit], a: str, b: str, seed: int) -> dict[str, Any]
     found = {}
     for name in compared(pair[0]):
         if name in compared(pair[1]) and _unit(pair[0], name) == _unit(pair[1], name):
-            first, second = (
-                rng.choice(own.idata["posterior"][name].to_numpy().ravel(), _PAIRS) for own in pair
-            )
+            first, second = (rng.choice(own._draws(name).ravel(), _PAIRS) for own in pair)
             p_greater = float(np.mean((first > second) + 0.5 * (first == second)))
             found[name] = {"p_greater": p_greater, "fold": interval_of(first / second)}
     marks = list(dict.fromkeys(marks_of(fits[a]) + marks_of(fits[b])))
@@ -175,10 +173,10 @@ def _contrast(fits: dict[str, Fit], a: str, b: str, seed: int) -> dict[str, Any]
 
 
 def _unit(fit: Fit, name: str) -> object:
-    """The ring's N is not the belt's N_s, and a rate per day not one per hour."""
+    """The ring's N is not the belt's N_s, a rate per day not one per hour, and so on."""
     if name == "ratio" or name.startswith("n_stem"):
         return name in fit._analysis.counted
-    return fit._analysis.organ.time_unit
+    return fit._analysis.organ.mutants.mechanism if "[" in name else fit._analysis.organ.time_unit
 
 
 def _conventions(analysis: Analysis) -> dict[str, object]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_number, check_positive
-from scbinfer.inference.analysis import Analysis, choice_for
+from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.groups import with_one_mutant
 from scbinfer.measurements.measurement import Measurement, Plan
 from scbinfer.measurements.tissue import Choice
@@ -89,7 +89,7 @@ class Experiment:
             for part in herd or [plan]:
                 spreads = {name: truth.get(f"{name}_spread", 0) * bool(herd) for name in own.rates}
                 rates = {name: seen[name] * rng.lognormal(0, spread) for name, spread in spreads.items()}
-                parts.append(own.perform(part, seen | rates, choice_for(own, choice), rng))
+                parts.append(own.perform(part, seen | rates, self.analysis.choice_for(own, choice), rng))
             found.append(_of_animals(parts) if herd else parts[0])
         return found
 

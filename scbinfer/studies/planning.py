@@ -16,7 +16,7 @@ from scbinfer.inference.groups import with_one_mutant
 from scbinfer.inference.preparation import prepare_study
 from scbinfer.inference.sources import Data
 from scbinfer.measurements.term import Workshop
-from scbinfer.priors import Prior, typical
+from scbinfer.priors import Prior
 from scbinfer.progress import announce, listening
 from scbinfer.studies.experiment import Experiment, stated, with_mutants
 from scbinfer.studies.replicates import run_replicates
@@ -104,7 +104,7 @@ def design(
     check_number("power", power, 0.05, 1)
     check_whole("replicates", replicates, 2, 10**6)
     check_whole("seed", seed, 0)
-    given = {"k_d": typical(analysis.rates["k_d"].prior)} | stated(analysis, ratio, k_d, advantage)
+    given = Experiment.of(analysis).usual()[0] | stated(analysis, ratio, k_d, advantage)
     conditions = [given] if analysis.effects else [given, given | {"ratio": given["ratio"] * fold}]
     study = _Study(
         _options(analysis, given["k_d"], clones, times, rows), conditions, target, Workshop(int(seed))
@@ -221,7 +221,7 @@ class _Study:
     def _fit(self, experiment: Experiment, given: dict[str, float], rng: np.random.Generator) -> "Weighted":
         from scbinfer.inference.sidelights import solved
 
-        truth, choice = experiment.usual()
+        choice = experiment.usual()[1]
         with listening(None):
-            analysis = experiment.to_fit(experiment.perform(truth | given, choice, rng))
+            analysis = experiment.to_fit(experiment.perform(given, choice, rng))
             return solved(analysis, self.workshop, rng, _DRAWS)

@@ -87,7 +87,13 @@ def tables_of(
             table if own.group is None else table.assign(**{str(analysis.organ.mutants.by): own.group})
         )
     tables = {name: pd.concat(own, ignore_index=True).assign(synthetic=True) for name, own in parts.items()}
-    flags = _flags(analysis)
+    flags, ready = _flags(analysis), experiment.analysis
+    idle = {
+        ready.names_for(own)[name]
+        for own in ready.fitted
+        for name in own.parameters.keys() - own.usual.keys()
+    }
+    truth = {name: value for name, value in truth.items() if name not in idle}
     for name, table in tables.items():
         plans = zip(experiment.analysis.fitted, experiment.plans, strict=True)
         count = sum(plan.clones for own, plan in plans if own.name == name)

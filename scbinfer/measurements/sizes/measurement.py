@@ -266,14 +266,23 @@ class Sizes(Measurement):
     def plan(self) -> Scoring:
         if self.data:
             cohorts = self.bins.groupby(["time", "parts"], as_index=False)["count"].sum()
-            return Scoring(*(cohorts[name].to_numpy() for name in cohorts))
-        stated = self.tissue.protocol
-        assert stated is not None
-        ones = np.ones(len(times := np.unique(stated.times)), int)
-        return Scoring(times, _USUAL_PARTS * ones, ones).resized(stated.clones)
+            plan = Scoring(
+                cohorts["time"].to_numpy(), cohorts["parts"].to_numpy(), cohorts["count"].to_numpy()
+            )
+        else:
+            stated = self.tissue.protocol
+            assert stated is not None
+            ones = np.ones(len(times := np.unique(stated.times)), int)
+            plan = Scoring(times, _USUAL_PARTS * ones, ones).resized(stated.clones)
+        if (delay := self.following(plan).usual["delay"]) >= plan.times.min():
+            raise InputError(f"sizes.delay is {delay:g}, which is past the first time. Shorten it.")
+        return replace(plan, delay=delay)
 
     def following(self, plan: Scoring) -> Self:
         return replace(self, first_time=float(plan.times.min()))
+
+    def as_file(self, data: Observations, brief: bool = False) -> pd.DataFrame:
+        return data.table if brief else data.table.assign(time=self.tissue.as_written(data.table["time"]))
 
     def perform(
         self, plan: Scoring, truth: dict[str, float], choice: Choice, rng: np.random.Generator

@@ -20,6 +20,7 @@ class Scoring:
     times: NDArray
     parts: NDArray
     counts: NDArray
+    delay: float = 0  # a typical one
 
     @property
     def clones(self) -> int:
@@ -39,14 +40,14 @@ class Scoring:
         return [self._with(own) for own in np.diff(ends, axis=0, prepend=0) if own.any()]
 
     def options(self, k_d: float, times: list[float], rows: list[list[float]]) -> list[Self]:
-        """Its days, stretched to end at each time, with as many crypts on each."""
+        """Its days since the delay, stretched to end at each time, with as many crypts on each."""
         if rows:
             raise InputError("Clone sizes have no starting rows. Leave rows out.")
-        ends = times or [divisions / k_d for divisions in _DIVISIONS]
-        return [
-            replace(self, times=self.times / self.times.max() * end, counts=0 * self.counts + 1)
-            for end in ends
-        ]
+        if min(times, default=np.inf) <= self.delay:
+            raise InputError(f"The label takes about {self.delay:g} to act. Give later times.")
+        ends, since = times or [self.delay + own / k_d for own in _DIVISIONS], self.times - self.delay
+        stretched = (self.delay + since / since.max() * (end - self.delay) for end in ends)
+        return [replace(self, times=own, counts=np.ones_like(self.counts)) for own in stretched]
 
     def facts(self) -> dict[str, Any]:
         return {"rows": "all", "time": float(self.times.max()), "times": np.unique(self.times).tolist()}

@@ -16,7 +16,7 @@ def scoring(positions: int, parts: int) -> NDArray:
     overlap = np.minimum.outer(held[1:], scored[1:]) - np.maximum.outer(held[:-1], scored[:-1])
     chances = np.zeros((positions, parts))
     chances[:-1, :-1], chances[-1, -1] = (positions - 1) * overlap.clip(0), 1
-    return chances
+    return chances.clip(0, 1)  # which rounding can pass
 
 
 def into_bins(chances: NDArray, parts: int, cells: bool) -> NDArray:

@@ -340,6 +340,11 @@ class Survival(Measurement):
         assert stated is not None
         return Following.even(stated.rows, stated.times, stated.clones, *rules)
 
+    @property
+    def usual(self) -> dict[str, float]:
+        """The amplitude and the scale describe a fit, and play no part in an experiment."""
+        return {name: own for name, own in super().usual.items() if name == "row_error"}
+
     def perform(
         self, plan: Following, truth: dict[str, float], choice: Choice, rng: np.random.Generator
     ) -> Observations:
@@ -374,10 +379,14 @@ class Survival(Measurement):
         return replace(self, settings=self.settings.model_copy(update={"same_clones": plan.same_clones}))
 
     def as_file(self, data: Observations, brief: bool = False) -> pd.DataFrame:
-        table = data.table.assign(
-            clone=data.table["clone"] + 1, time=data.table["time"] + self.tissue.time_origin
-        )
-        table = _counts(data) if brief else table  # a starter does not copy [reading]
+        table, reading = data.table, self.tissue.reading
+        if brief:  # a starter does not copy [reading]
+            table = _counts(data)
+        else:
+            time = self.tissue.as_written(table["time"]) + (reading.time_origin or 0)
+            table = table.assign(
+                clone=table["clone"] + 1, row=table["row"] + (reading.row_origin or 0), time=time
+            )
         return table.astype({"survived": int, "row": float if (table["row"] % 1).any() else int})
 
     def as_independent(self) -> Self:
