@@ -1,8 +1,8 @@
 """Whole commands, figures included: time, peak memory, and where the time goes.
 
 Run ``python benchmarks/commands.py`` on an idle Linux machine. The baseline, measured in the same run, is
-a fit of one parameter by PyMC's own SMC, with its convergence checks and no figures. Name a checkout of another
-version, as in ``commands.py ../old``, to time its fits too.
+a fit of one parameter by PyMC's own SMC, with its convergence checks and no figures. Name a checkout of
+another version, as in ``commands.py ../old``, to time its fits too.
 """
 
 import os
