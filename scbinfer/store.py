@@ -52,11 +52,15 @@ def kept(key: tuple[object, ...], make: Callable[[], NDArray]) -> NDArray:
 
 
 @functools.cache
-def fingerprint(part: str = "simulation") -> str:
-    """A hash of the source in one folder of the package ("." for all), its version and NumPy's."""
+def fingerprint(*parts: str) -> str:
+    """A hash of the source in these folders ("." for all), the package's version and NumPy's.
+
+    The default folders hold all the code that fills the store.
+    """
     digest = hashlib.sha256(f"{__version__} {np.__version__}".encode())
-    for source in sorted((Path(__file__).parent / part).rglob("*.py")):
-        digest.update(source.read_bytes())
+    for part in parts or ("simulation", "measurements"):
+        for source in sorted((Path(__file__).parent / part).rglob("*.py")):
+            digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
 

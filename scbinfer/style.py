@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 from scbinfer.words import number
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+PALETTE = (
     "#0072B2",
     "#D55E00",
     "#009E73",
@@ -30,6 +30,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#E69F00",
     "#56B4E9",
 )
+BLUE, VERMILION, GREEN, _, ORANGE, _ = PALETTE
 GREY = "#777777"
 
 _STYLE: Any = {

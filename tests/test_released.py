@@ -9,6 +9,7 @@ from typer.main import get_command
 
 import scbinfer as scb
 from scbinfer.cli import app
+from scbinfer.inference.preparation import prepare
 
 FIRST = Path(__file__).parent / "formats/1"
 INTERFACE = json.loads((FIRST / "interface.json").read_text())
@@ -90,3 +91,22 @@ def test_studies_keep_their_keys():
 @pytest.mark.parametrize("path", sorted(FIRST.glob("organs/*.toml")), ids=lambda path: path.stem)
 def test_organ_files_open(path):
     assert len(scb.synthetic_data(path, 2, clones=8)) >= 8
+
+
+@pytest.mark.parametrize("path", sorted(FIRST.with_name("2").glob("*.nc")), ids=lambda path: path.stem)
+def test_a_fit_of_format_2_opens_whole_and_reports(path, tmp_path):
+    fit = scb.load(path)
+    assert fit.to_dict() == json.loads(path.with_suffix(".json").read_text())
+    scb.write_report(fit, tmp_path)
+    assert scb.load(tmp_path).idata.identical(fit.idata)
+
+
+def test_an_organ_file_of_format_2_opens():
+    analysis = prepare(FIRST.with_name("2") / "organ.toml")
+    assert [own.label for own in analysis.fitted] == [
+        "survival, WT",
+        "survival, mutant",
+        "sizes, WT",
+        "sizes, mutant",
+    ]
+    assert list(analysis.candidates) == ["width", "mechanism"]

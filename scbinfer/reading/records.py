@@ -61,10 +61,6 @@ class Observations:
     synthetic: bool = False
 
     @property
-    def is_survival(self) -> bool:
-        return self.kind in ("counts", "histories", "fractions")
-
-    @property
     def clones(self) -> int | None:
         """How many clones there are. Counts are taken to follow the same clones; fractions do not say."""
         if self.kind == "fractions":
