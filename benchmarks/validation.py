@@ -258,16 +258,21 @@ def warnings(replicates: int = 100) -> None:
         row(f"`--use {use}`", replicates, *(f"{own[code] / replicates:.0%}" for code in codes))
 
 
-def bias() -> None:
+def bias(organ: str = "intestine", changes: list[str] = WRONG, **world) -> None:
+    world = world or {"ratio": 2, "clones": 1000, "replicates": 100}
     header("the tissue really has", "median over truth", "90% intervals that hold it")
-    for change in ["", *WRONG]:
-        options = {"truth": changed("intestine", change), "ratio": 2, "clones": 1000, "replicates": 100}
-        found = scb.calibrate("intestine", out=FOLDER, **options).to_dict()
+    for change in ["", *changes]:
+        found = scb.calibrate(organ, truth=changed(organ, change), out=FOLDER, **world).to_dict()
         label = f"`{change}`" if change else "the same lattice"
         row(label, f"{found['bias']['ratio']:.2f}", f"{found['coverage']['ratio']['0.9']:.0%}")
 
 
+def tips() -> None:
+    changes = ["sideways = 0.25", "lateral_swaps = false", WRONG[-1]]
+    bias("mammary", changes, view="3d", ratio=3, clones=100, replicates=30)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (survival, sizes, mutants, mechanisms, warnings, bias)}
+    parts = {part.__name__: part for part in (survival, sizes, mutants, mechanisms, warnings, bias, tips)}
     for name in sys.argv[1:] or parts:
         parts[name]()

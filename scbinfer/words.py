@@ -30,3 +30,7 @@ def either(values: Iterable[object]) -> str:
 def some_times(times: Iterable[float]) -> str:
     listed = [f"{time:.4g}" for time in times]
     return ", ".join(listed[:6]) + ", ..." * (len(listed) > 6)
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

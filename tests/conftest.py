@@ -1,4 +1,5 @@
 import functools
+import signal
 import subprocess
 import sys
 
@@ -7,6 +8,9 @@ from typer.testing import CliRunner
 
 import scbinfer as scb
 from scbinfer.cli import app
+
+# A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -98,8 +98,9 @@ def test_two_animals_get_a_message(table):
     assert any("2 animals" in own["message"] for own in fit.warnings if own["code"] == "pooled_animals")
 
 
+@pytest.mark.slow
 def test_each_animals_fractions_will_do(table):
     fractions = table.groupby(["animal", "row", "time"], as_index=False).agg(fraction=("survived", "mean"))
-    fit = scb.fit("intestine", fractions.assign(synthetic=True), draws=300)
+    fit = scb.fit("intestine", fractions.assign(synthetic=True))
     assert interval(fit)[0] < 2 < interval(fit)[2]
     assert codes(fit) == {"synthetic_data"}

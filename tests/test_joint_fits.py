@@ -41,6 +41,7 @@ def test_each_measurement_is_shown_alone(fitted, tmp_path):
     alone = {own["name"]: own["alone"]["ratio"] for own in fit.to_dict()["measurements"]}
     assert alone["survival"] == pytest.approx({"low": 0.67, "median": 2.19, "high": 6.65}, rel=0.15)
     assert alone["sizes"] == pytest.approx({"low": 0.48, "median": 2.83, "high": 14.9}, rel=0.3)
+    assert len(scb.plot(fit, "measurements").axes) == 2
     fit.save(tmp_path / "fit.nc")
     scb.write_report(scb.load(tmp_path), tmp_path)
     assert all(name in (tmp_path / "measurements.svg").read_text() for name in alone)

@@ -52,10 +52,13 @@ def test_quadrature_agrees_with_smc(fitted, name):
         assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.008, 0.024, 0.008]).all()
 
 
+@pytest.mark.slow
 def test_a_noisy_table_is_measured_and_warned_of(fitted, monkeypatch):
     assert fitted("intestine").to_dict()["simulation_error"] < 0.05
-    table = scb.synthetic_data("intestine", 2, 0.5, clones=20_000)
-    monkeypatch.setattr(precision, "FULL", Effort(1 / 64))
+    looks = scb.synthetic_data("intestine", 2, 0.5, clones=100_000).groupby(["row", "time"], as_index=False)
+    table = looks["survived"].agg(survived="sum", total="size").assign(synthetic=True)
+    monkeypatch.setattr(precision, "FULL", Effort(1 / 100))
+    monkeypatch.setattr(precision, "_AIMS", ())
     fits = [scb.fit("intestine", table, seed=seed, draws=300) for seed in range(8)]
     logs = np.log([fit.idata["posterior"]["k_d"].to_numpy().ravel() for fit in fits])
     found = logs.mean(axis=1).std(ddof=1) / logs.std(axis=1).mean()

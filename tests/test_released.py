@@ -59,7 +59,9 @@ def test_commands_keep_their_flags(command):
     assert set(INTERFACE["flags"][command]) <= now
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "abc_survival")) for name in FITS]
+)
 def test_a_new_fit_has_every_released_key_and_variable(name):
     fit, released = FITS[name](), scb.load(FIRST / f"{name}.nc")
     assert keys(released.to_dict()) <= keys(fit.to_dict())

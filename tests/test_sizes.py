@@ -86,7 +86,7 @@ def test_the_points_add_up_to_the_multinomial():
 def test_the_belt_nears_a_ring_at_small_ratios():
     def distance(ratio):
         times = np.array([1.0, 2, 4, 8])
-        belt = scb.clone_sizes(scb.Lattice(20, 5), ratio, times, niche_rows=1, clones=100_000).to_numpy()[
+        belt = scb.clone_sizes(scb.Lattice(20, 5), ratio, times, niche_rows=1, clones=2_000_000).to_numpy()[
             :, 0, 1:
         ]
         belt = belt / belt.sum(axis=1, keepdims=True)

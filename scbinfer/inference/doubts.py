@@ -10,7 +10,7 @@ from scbinfer.intervals import Interval
 from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement
 from scbinfer.measurements.term import Values
 from scbinfer.priors import Prior
-from scbinfer.words import estimate, number
+from scbinfer.words import estimate, number, p_value
 
 POOR_P = 0.01  # for the smaller of a fitted measurement's two p-values
 FAILED_P = 0.025  # the same for those that were not fitted, shared between them
@@ -110,7 +110,7 @@ def _predictions(analysis: Analysis, record: Record) -> Found:
     for own, entry in zip(analysis.measurements, record.measurements, strict=True):
         if entry.p_value >= failing_p(record, own.fitted):
             continue
-        how = f"(predictive p = {entry.p_value:.3f}), most of all {'; '.join(entry.misses)}"
+        how = f"(predictive {p_value(entry.p_value)}), most of all {'; '.join(entry.misses)}"
         if own.fitted:
             advice = "Check the lattice and the units before you quote the intervals."
             yield "poor_fit", f"{_whose(analysis, own)}The model does not reproduce the data {how}. {advice}"
@@ -133,8 +133,8 @@ def _conflicts(record: Record) -> Found:
             )
             yield (
                 "conflict",
-                f"{pair['a']} and {pair['b']} disagree by more than chance allows (p = "
-                f"{pair['p_value']:.3f}): "
+                f"{pair['a']} and {pair['b']} disagree by more than chance allows "
+                f"({p_value(pair['p_value'])}): "
                 f"{values}. The joint interval is then a compromise that may hold neither.",
             )
 

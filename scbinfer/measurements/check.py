@@ -23,7 +23,7 @@ def check(values: NDArray, even: NDArray, least: ArrayLike, labels: list[str]) -
         (statistic[1:] >= statistic[0]).mean() for statistic in (squares.max(axis=1), squares.sum(axis=1))
     ]
     worst = np.argsort(-squares[0], kind="stable")[: np.clip((squares[0] > 4).sum(), 1, 4)]
-    misses = [f"{labels[k]} ({values[0, k]:.2f} seen, {values[1:, k].mean():.2f} expected)" for k in worst]
+    misses = [f"{labels[k]} ({values[0, k]:.3f} seen, {values[1:, k].mean():.3f} expected)" for k in worst]
     return Check(float(min(shares)), misses)
 
 

@@ -6,7 +6,7 @@ from scbinfer.inference.doubts import POOR_P, failing_p
 from scbinfer.inference.result import Fit
 from scbinfer.intervals import Interval
 from scbinfer.report.document import Block, Section, Table
-from scbinfer.words import estimate
+from scbinfer.words import estimate, p_value
 
 PREDICTIVE_CAPTION = "The data (black) beside the same experiment simulated from the posterior."
 RANKS_CAPTION = "Rank plots. If the runs agree, every bar is near its dashed line."
@@ -34,12 +34,12 @@ def sampler_lines(fit: Fit) -> list[str]:
 def predictive_blocks(fit: Fit) -> list[Block]:
     record, measurements, blocks = fit._record, fit._analysis.measurements, list[Block]()
     if not record.measurements:
-        blocks.append(f"The predictive check gives p = {record.predictive_p:.3f}; below {POOR_P} it fails.")
+        blocks.append(f"The predictive check gives {p_value(record.predictive_p)}; below {POOR_P} it fails.")
     for number, own in enumerate(measurements):
         whose = f"{own.label}{', not fitted' * (not own.fitted)}: " * (len(measurements) > 1)
         if record.measurements:
             p, least = record.measurements[number].p_value, failing_p(record, own.fitted)
-            blocks.append(f"{whose}The predictive check gives p = {p:.3f}; below {least:.2g} it fails.")
+            blocks.append(f"{whose}The predictive check gives {p_value(p)}; below {least:.2g} it fails.")
             whose = ""
         for remark in own.remarks(fit._findings(own)):
             table = not isinstance(remark, str) and Table(list(remark.columns), remark.to_numpy().tolist())

@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from scbinfer import style
-from scbinfer.errors import InputError
+from scbinfer.errors import InputError, check_choice
 from scbinfer.files import csv_text, safe_name, staged, writing
 from scbinfer.inference.result import Fit
 from scbinfer.progress import announce
@@ -36,10 +36,15 @@ def account_of(result: Result) -> Document:
     raise InputError(f"Give the result of fit, compare, calibrate or design, not a {type(result).__name__}.")
 
 
-def plot(result: Result) -> Figure:
-    """The main figure of a fit (its posteriors), a comparison, a calibration or a design study."""
-    pictures = account_of(result).pictures
-    return next(own for own in pictures if own.name == "posterior" or not isinstance(result, Fit)).draw()
+def plot(result: Result, name: str | None = None) -> Figure:
+    """The main figure of a fit (its posteriors), a comparison, a calibration or a design study.
+
+    `name` chooses another of its report's figures, such as ``"mutants"`` or ``"measurements"``.
+    """
+    pictures = {own.name: own for own in account_of(result).pictures}
+    name = name or ("posterior" if isinstance(result, Fit) else next(iter(pictures)))
+    check_choice("figure", name, pictures)
+    return pictures[name].draw()
 
 
 def write_report(result: Result, folder: str | os.PathLike[str]) -> None:

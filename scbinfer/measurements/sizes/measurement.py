@@ -161,7 +161,8 @@ class Sizes(Measurement):
 
     @property
     def rival(self) -> str | None:
-        return {"lattice": "ring", "ring": "lattice"}.get(self.method)
+        """Whoever asks for the ring with mutants does not wait minutes for the belt's simulations."""
+        return {"lattice": "ring", "ring": None if self.mutant else "lattice"}.get(self.method)
 
     @property
     def on_lattice(self) -> bool:
