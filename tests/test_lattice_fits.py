@@ -7,7 +7,7 @@ import pytest
 from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
-from scbinfer.inference import precision
+from scbinfer.inference import model, precision
 from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.term import Effort
 
@@ -59,6 +59,7 @@ def test_a_noisy_table_is_measured_and_warned_of(fitted, monkeypatch):
     table = looks["survived"].agg(survived="sum", total="size").assign(synthetic=True)
     monkeypatch.setattr(precision, "FULL", Effort(1 / 100))
     monkeypatch.setattr(precision, "_AIMS", ())
+    monkeypatch.setattr(model, "DRAFT", model.SKETCH)
     fits = [scb.fit("intestine", table, seed=seed, draws=300) for seed in range(8)]
     logs = np.log([fit.idata["posterior"]["k_d"].to_numpy().ravel() for fit in fits])
     found = logs.mean(axis=1).std(ddof=1) / logs.std(axis=1).mean()
@@ -160,9 +161,9 @@ def test_the_kidney_is_synthetic_and_its_file_is_what_its_command_writes(fitted,
 
 
 def test_the_model_can_be_extended():
-    with scb.build_model("intestine") as model:
-        pm.Normal("measured k_d", model["k_d"], 0.01, observed=0.25)
-        assert pm.draw(model["survived"], random_seed=0).shape == (12,)
+    with scb.build_model("intestine") as built:
+        pm.Normal("measured k_d", built["k_d"], 0.01, observed=0.25)
+        assert pm.draw(built["survived"], random_seed=0).shape == (12,)
         idata = pm.sample_smc(300, chains=2, cores=1, random_seed=0, progressbar=False)
         pm.compute_log_likelihood(idata, var_names=["survived"], progressbar=False)
     assert idata["log_likelihood"]["survived"].sizes["cohort"] == 12
