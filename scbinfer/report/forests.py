@@ -59,7 +59,7 @@ def animals(fit: Fit) -> Figure:
 @styled
 def _beside(fit: Fit, results: Mapping[str, Mapping[str, Interval]], band: str) -> Figure:
     names = list(fit._analysis.free_rates) or fit._analysis.leading[:2]
-    height = min(1.5 + 0.25 * len(results), _MOST_HEIGHT)
+    height = min(1.5 + (0.25 if len(results) <= 30 else 0.14) * len(results), _MOST_HEIGHT)
     figure = style.new_figure(max(3.8 * len(names), 4.6), height, fit.name, fit._analysis.synthetic)
     for axes, name in zip(style.panels(figure, len(names), 2), names, strict=True):
         whole = fit._estimates[name]

@@ -161,8 +161,8 @@ class Sizes(Measurement):
 
     @property
     def rival(self) -> str | None:
-        """Whoever asks for the ring with mutants does not wait minutes for the belt's simulations."""
-        return {"lattice": "ring", "ring": None if self.mutant else "lattice"}.get(self.method)
+        """With mutants the other model would take longer than the fit itself."""
+        return None if self.mutant else {"lattice": "ring", "ring": "lattice"}.get(self.method)
 
     @property
     def on_lattice(self) -> bool:

@@ -66,7 +66,7 @@ class SurvivalTerm(Term):
     def replicate(self, values: Values, rng: np.random.Generator) -> NDArray:
         chance = self.chances(values).clip(0, 1)
         if self._total is not None:
-            return rng.binomial(self._total, chance)
+            return rng.binomial(self._total, chance).astype(np.int32)
         angle = rng.normal(np.arcsin(np.sqrt(chance)), values["scale"][:, None])
         return np.sin(angle.clip(0, np.pi / 2)) ** 2
 
