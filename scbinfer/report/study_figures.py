@@ -62,10 +62,11 @@ def design_curves(design: Design) -> Figure:
             xlabel=f"clones in each {'group' if record['advantage'] else 'condition'}", ylim=(-0.03, 1.03)
         )
     grid[0, 0].set(
-        ylabel=symbols(f"95% interval of {'advantage' if record['advantage'] else 'k_r/k_d'}: high over low"),
+        ylabel=symbols(f"95% interval of {'advantage' if record['advantage'] else 'k_r/k_d'}")
+        + ":\nhigh over low",
         ylim=(1, None),
     )
-    grid[1, 0].set_ylabel(f"power to detect {change_in_words(record)}")
+    grid[1, 0].set_ylabel(f"power to detect\n{change_in_words(record)}")
     style.plain_log_ticks(grid[0, 0].yaxis, 9)
     style.plain_log_ticks(grid[1, 0].xaxis)
     style.legend_below(figure)
