@@ -114,7 +114,6 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     runs = smc.sample(model, sample.proposal, size, int(chains), seed)
     announce("Checking the fit")
     # First what uses the tables that were sampled: predictions may refine them further.
-    extras: dict[str, Any] = {"simulation_error": error}
     wider = sidelights.under_wider_priors(model, sample, rng).intervals()
     drawn = Draws(model, runs.scores, rng, analysis.measurements)
     findings = {own: own.findings(view, rng) for own, view in drawn.views.items()}
@@ -130,7 +129,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         "by_choice": summary.by_choice(drawn),
         "animals": summary.animals(posterior, analysis),
     }
-    extras |= {name: own for said in reversed(findings.values()) for name, own in said.details.items()}
+    details = {name: own for said in reversed(findings.values()) for name, own in said.details.items()}
     options = {"--seed": seed, "--draws": draws, "--chains": None if chains == 4 else chains}
     flags = [word for flag, value in options.items() if value is not None for word in (flag, str(value))]
     priors = {
@@ -157,10 +156,11 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         choices=summary.choices(drawn),
         mutants=summary.mutants(drawn),
         not_narrowed=summary.not_narrowed(drawn),
+        simulation_error=error,
         command=shell.command(["scbinfer", "fit", *analysis.arguments, *flags]),
         versions={"scbinfer": __version__, "python": python_version()}
         | {own: version(own) for own in _LIBRARIES},
-        **extras | {name: own for name, own in optional.items() if own},
+        **details | {name: own for name, own in optional.items() if own},
     )
     warnings = doubts_of(analysis, record, findings, drawn.values, int(chains))
     return Fit(idata, analysis, record.model_copy(update={"warnings": warnings}))

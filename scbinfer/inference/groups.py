@@ -13,7 +13,7 @@ _MOST_GROUPS = 50
 def with_control(measurements: list[Measurement], organ: Organ) -> list[Measurement]:
     """One measurement for each group, the control first."""
     by, control = organ.mutants.by, organ.mutants.control
-    if control is None or not any(own.data or own.has_data for own in measurements):
+    if control is None or not any(own.has_data for own in measurements):
         return measurements
     names = _names(measurements)
     if not names:

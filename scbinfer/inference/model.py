@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, Self
 
@@ -89,8 +90,8 @@ class Model:
     def averaged(self, values: Values, power: float = 1) -> NDArray:
         return log_sum_exp(power * self.by_choice(values)) - self._log_count
 
-    def log_likelihood(self, scores: NDArray) -> NDArray:
-        return self.averaged(self.values(scores))
+    def log_likelihood(self, scores: NDArray, power: float = 1) -> NDArray:
+        return self.averaged(self.values(scores), power)
 
     def solve(self, rng: np.random.Generator, final: Effort = FULL, start: Sample | None = None) -> Sample:
         """Close in on the posterior, from the prior or from `start`, until its simulations are precise."""
@@ -117,9 +118,7 @@ class Model:
     def explore(self, proposal: Proposal, rng: np.random.Generator, power: float = 1) -> Sample:
         size = (400 if self.workshop.closed else 1000) + 200 * len(self.free)
         parts = 2 if self.workshop.closed or (power < 1 and len(self.choices) == 1) else 6
-        return importance.explore(
-            lambda scores: self.averaged(self.values(scores), power), proposal, size, rng, parts
-        )
+        return importance.explore(partial(self.log_likelihood, power=power), proposal, size, rng, parts)
 
     def changed(
         self, priors: dict[str, Prior] | None = None, term: Callable[[Term], Term] | None = None

@@ -110,7 +110,7 @@ def _prepare(
     )
     if not analysis.leading:
         raise InputError(f"{path}: all that {analysis.method} infers is fixed. Give it a prior.")
-    if any(own.simulated and own.exclusive for own in fitted) and (lists := list(analysis.candidates)):
+    if any(own.exclusive for own in fitted) and (lists := list(analysis.candidates)):
         raise InputError(
             f"{path}: abc has no evidence by which to average over {lists[0]}. Give it one value."
         )
