@@ -21,10 +21,14 @@ def chance(probability: float) -> str:
     return "> 0.99" if probability > 0.99 else "< 0.01" if probability < 0.01 else f"{probability:.2f}"
 
 
-def either(values: Iterable[object]) -> str:
+def either(values: Iterable[object], word: str = "or") -> str:
     """The candidates for a setting."""
     *others, last = map(str, values)
-    return f"{', '.join(others)} or {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
+
+
+def both(values: Iterable[object]) -> str:
+    return either(values, "and")
 
 
 def some_times(times: Iterable[float]) -> str:

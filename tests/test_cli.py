@@ -25,7 +25,8 @@ def test_fit_writes_everything_and_one_core_gives_the_same_numbers(start, fitted
     assert json.loads(printed)["parameters"] == fitted("intestine").to_dict()["parameters"]
     assert "Sampling" in progress
     assert "Warning" not in progress
-    figures = {f"{name}.{kind}" for name in ("posterior", "predictive", "ranks") for kind in ("png", "svg")}
+    names = ("niche", "posterior", "predictive", "ranks")
+    figures = {f"{name}.{kind}" for name in names for kind in ("png", "svg")}
     assert {path.name for path in folder.iterdir()} == {
         "fit.nc",
         "summary.json",

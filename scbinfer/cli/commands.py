@@ -67,6 +67,7 @@ def fit(
     seed: Seed = 0,
     out: Out = None,
     json: Json = False,
+    verbose: Annotated[bool, Option("--verbose", help="Print every check, the data and the priors.")] = False,
     **settings: Any,
 ) -> None:
     """The posterior of k_r/k_d and N_s, with diagnostics, figures and a report."""
@@ -80,10 +81,10 @@ def fit(
     from scbinfer.inference.fitting import run
 
     if apart is None:
-        _deliver(run(analysis, seed, draws, chains), folder, json)
+        _deliver(run(analysis, seed, draws, chains), folder, json, verbose)
     else:
         fits = [run(group, seed, draws, chains) for group in groups.apart(analysis)]
-        _deliver(scb.compare(fits, seed=seed), folder, json, groups=True)
+        _deliver(scb.compare(fits, seed=seed), folder, json, verbose, groups=True)
 
 
 app.command()(read)
@@ -270,15 +271,14 @@ def _numbers(flag: str, text: str, kind: type) -> list[Any]:
         raise InputError(f"{flag} takes numbers between commas, such as 1,2,3, not {text!r}.") from None
 
 
-def _deliver(result: Any, folder: Path, json: bool, groups: bool = False) -> None:
+def _deliver(result: Any, folder: Path, json: bool, verbose: bool = True, groups: bool = False) -> None:
     from scbinfer.report import output, terminal
 
     (output.write_groups if groups else output.write_report)(result, folder)
     document = output.account_of(result)
     if json:
         print_json(result.to_dict())
+        terminal.warn(document.warnings)
     else:
-        terminal.show(document.title, document.printed)
-        terminal.say(f"\nReport: {folder / 'report.html'}")
-    for warning in document.warnings:
-        terminal.remark(warning["message"], f"Warning ({warning['code']}): ", "yellow")
+        terminal.tell(document, verbose)
+        terminal.say(f"\nReport: {folder / 'report.html'}" + " (--verbose prints more here)" * (not verbose))

@@ -246,6 +246,10 @@ class Measurement:
         """The settings that change what a ratio means."""
         return {}
 
+    def headline(self, findings: Findings) -> str | None:
+        """The sentence that leads the result, where the rates and N are not what its data measure."""
+        return None
+
     def data_in_words(self) -> list[str]:
         """What to add to the reader's account of the data."""
         return []

@@ -12,10 +12,6 @@ PREDICTIVE_CAPTION = "The data (black) beside the same experiment simulated from
 RANKS_CAPTION = "Rank plots. If the runs agree, every bar is near its dashed line."
 
 
-def warnings_section(warnings: list[dict[str, str]]) -> Section:
-    return Section("Warnings", [f"{own['code']}: {own['message']}" for own in warnings] or ["None."])
-
-
 def sampler_lines(fit: Fit) -> list[str]:
     record, table, runs = fit._record, fit.summary(), fit.idata["posterior"].sizes["chain"]
     details = record.model_extra or {}

@@ -32,14 +32,13 @@ def account(comparison: Comparison) -> Document:
     results, data = _results(comparison), _data(comparison)
     page = [
         *results,
-        data,
         *_checks(comparison),
-        checks.warnings_section(warnings),
+        data,
         _methods(comparison),
     ]
-    doubts = [f"{label}: {verdict(fit)}" for label, fit in fits.items() if fit.warnings]
-    printed = [data, *results, Section("In words", [answer, *doubts])]
-    return Document(f"Comparison of {', '.join(fits)}", answer, page, printed, warnings)
+    verdicts = Section("Verdicts", [f"{label}: {verdict(fit)}" for label, fit in fits.items()])
+    printed = [*results, verdicts, data]
+    return Document(f"Comparison of {', '.join(fits)}", answer, page, printed, warnings, results)
 
 
 def _results(comparison: Comparison) -> list[Section]:

@@ -43,7 +43,11 @@ class Document:
     page: list[Section]
     printed: list[Section]
     warnings: list[dict[str, str]] = field(default_factory=list)
+    brief: list[Section] | None = None  # printed in place of the whole, unless that is asked for
+    niche: Picture | None = None  # stands beside the answer
+    sketch: Sequence[str] = ()  # the same, as lines of text
 
     @property
     def pictures(self) -> list[Picture]:
-        return [block for section in self.page for block in section.blocks if isinstance(block, Picture)]
+        blocks = [self.niche, *(block for section in self.page for block in section.blocks)]
+        return [block for block in blocks if isinstance(block, Picture)]

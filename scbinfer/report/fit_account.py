@@ -4,12 +4,12 @@ from functools import partial
 
 from scbinfer.inference.record import Estimate
 from scbinfer.inference.result import Fit
+from scbinfer.report import answer, forests, methods, niche, posterior, predictive
 from scbinfer.report import checks_account as checks
-from scbinfer.report import forests, methods, posterior, predictive
 from scbinfer.report.document import Block, Document, Picture, Section, Table
-from scbinfer.report.labels import data_in_words, described
-from scbinfer.report.verdict import verdict
-from scbinfer.words import chance, estimate, number, span
+from scbinfer.report.labels import data_in_words, described, tables_in_words
+from scbinfer.report.verdict import checks_passed, verdict
+from scbinfer.words import chance, estimate, number
 
 _RING_NOTE = (
     "The ring's N counts positions round the crypt, like the lattice's width. It is not the conveyor belt's "
@@ -35,49 +35,41 @@ def account(fit: Fit) -> Document:
     ranks = Picture("ranks", partial(posterior.ranks_of, fit), checks.RANKS_CAPTION)
     page = [
         *results,
-        data,
+        Section("Verdict", [verdict(fit)]),
         Section("Predictive check", [predictions, *checks.predictive_blocks(fit)]),
-        Section("Prior against posterior", [posteriors]),
         Section("Diagnostics", [ranks, *checks.sampler_lines(fit)]),
+        data,
+        Section("Prior against posterior", [posteriors]),
         checks.wider_prior_section(["parameter"], checks.wider_prior_rows(fit)),
-        checks.warnings_section(fit.warnings),
         methods.section([methods.paragraph(fit)], record.command),
     ]
     wider = f"Priors twice as wide on a log scale give {checks.estimates(record.wider_prior)}."
     checked = Section("Checks", [*checks.sampler_lines(fit), wider, *checks.predictive_blocks(fit)])
-    printed = [data, Section("Priors", priors), *results, checked, Section("Verdict", [verdict(fit)])]
+    printed = [*results, Section("Verdict", [verdict(fit)]), checked, data, Section("Priors", priors)]
 
     title = f"{fit.name}: {description}" if description else fit.name
     title += f", by {record.method}" + " (synthetic data)" * record.synthetic
-    return Document(title, f"{_answer(fit)} {verdict(fit)}", page, printed, fit.warnings)
+    return Document(
+        title,
+        answer.sentence(fit),
+        page,
+        printed,
+        fit.warnings,
+        _brief(fit),
+        niche.picture(fit),
+        niche.sketch(fit),
+    )
 
 
-def _answer(fit: Fit) -> str:
-    record, analysis = fit._record, fit._analysis
-    name = next(iter(analysis.rates))
-    first = record.parameters[name]
-    found = f"is {number(first['median'])}, with a 95% interval of {span(first)}"
-    if name not in analysis.free_rates:
-        found = f"was fixed at {first['median']:g}"
-    cells = [
-        f"{estimate(own)} {described(analysis, name).meaning}"
-        for name, own in record.parameters.items()
-        if name.startswith("n_stem")
-    ]
-    subject = (
-        "ratio of rearrangements to divisions, k_r/k_d,"
-        if name == "ratio"
-        else described(analysis, name).label
-    )
-    effects = [
-        f"{group} {estimate(getattr(own, analysis.effect[0]))}" for group, own in record.mutants.items()
-    ]
-    return (
-        f"The mutants' {analysis.effect[0]}: {'; '.join(effects)}. " * bool(effects)
-        + f"The {subject} {found}"
-        + f", with {' and '.join(cells)}" * bool(cells)
-        + "."
-    )
+def _brief(fit: Fit) -> list[Section]:
+    """One screen. It keeps what was read and left out, by which a user sees a misread file."""
+    analysis, whole = fit._analysis, _parameters(fit)
+    table = Table(whole.header[:5], [row[:5] for row in whole.rows], whole.labels)
+    read = [line for groups in analysis.experiments.values() for line in tables_in_words(groups)]
+    caveats = {caveat for own in analysis.fitted for caveat in analysis.credit(own)[1]}
+    lines = [checks_passed(fit), *read, "These data have caveats, which the report gives." * bool(caveats)]
+    parts: list[list[Block]] = [[table], _mutants(fit)[:2], [line for line in lines if line]]
+    return [Section("", blocks) for blocks in parts if blocks]
 
 
 def _parameters(fit: Fit) -> Table:

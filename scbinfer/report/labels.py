@@ -38,13 +38,13 @@ def data_in_words(analysis: Analysis) -> list[str]:
     lines = []
     for name, groups in experiments.items():
         lead = f"{name}{', not fitted' * (not groups[0].fitted)}: " * (len(experiments) > 1)
-        first, *rest = [*_table_in_words(groups), *groups[0].data_in_words()]
+        first, *rest = [*tables_in_words(groups), *groups[0].data_in_words()]
         source, caveats = analysis.credit(groups[0])
         lines += [lead + first, *rest, *[f"Source: {source}"] * bool(source), *caveats]
     return list(dict.fromkeys(reversed(lines)))[::-1]
 
 
-def _table_in_words(groups: list[Measurement]) -> list[str]:
+def tables_in_words(groups: list[Measurement]) -> list[str]:
     if not (data := groups[0].data):
         return []
     counts = [

@@ -16,6 +16,7 @@ from scbinfer.inference.result import Fit
 from scbinfer.progress import announce
 from scbinfer.report import comparison_account, fit_account, inventory, study_accounts
 from scbinfer.report.document import Document
+from scbinfer.report.verdict import in_plain_words
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.comparison import Comparison
 from scbinfer.studies.planning import Design
@@ -39,7 +40,7 @@ def account_of(result: Result) -> Document:
 def plot(result: Result, name: str | None = None) -> Figure:
     """The main figure of a fit (its posteriors), a comparison, a calibration or a design study.
 
-    `name` chooses another of its report's figures, such as ``"mutants"`` or ``"measurements"``.
+    `name` chooses another of its report's figures, such as ``"niche"``, ``"mutants"`` or ``"measurements"``.
     """
     pictures = {own.name: own for own in account_of(result).pictures}
     name = name or ("posterior" if isinstance(result, Fit) else next(iter(pictures)))
@@ -88,7 +89,9 @@ def _files(result: Result) -> dict[str, bytes]:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("scbinfer.report", "."), autoescape=True, trim_blocks=True
     )
-    page = templates.get_template("report.html.j2").render(document=document, pictures=pictures)
+    page = templates.get_template("report.html.j2").render(
+        document=document, pictures=pictures, in_plain_words=in_plain_words
+    )
     texts = {inventory.PAGE: page, **_numbers(result)}
     return files | {name: text.encode(errors="replace") for name, text in texts.items()}
 

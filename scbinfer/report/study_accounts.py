@@ -53,7 +53,7 @@ def calibration_account(calibration: Calibration) -> Document:
         f"Calibration of {record['organ']}, by {record['method']} (synthetic data)",
         _VERDICTS[record["verdict"]],
     )
-    return Document(title, verdict, sections, [*sections, Section("Verdict", [verdict])])
+    return Document(title, verdict, sections, sections)
 
 
 def design_account(design: Design) -> Document:
@@ -108,9 +108,4 @@ def design_account(design: Design) -> Document:
             ],
         ),
     ]
-    return Document(
-        f"Design for {record['organ']} (synthetic data)",
-        answer,
-        sections,
-        [*sections, Section("Answer", [answer])],
-    )
+    return Document(f"Design for {record['organ']} (synthetic data)", answer, sections, sections)

@@ -1,6 +1,9 @@
 """A fit's warnings as one judgement in words. It never says more than which checks have passed."""
 
-from scbinfer.inference.result import Fit
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # every command prints through this file, and most need no fit
+    from scbinfer.inference.result import Fit
 
 _DOUBTS = {
     "synthetic_data": "the data are synthetic, and no evidence about any real tissue",
@@ -17,10 +20,22 @@ _DOUBTS = {
     "approximate_law": "the method is an approximation, whose intervals miss too often",
     "short_time": "the data are too early for a long-time law",
     "pooled_animals": "differences between animals are left out",
+    "extra_scatter": "the data scatter more than counting explains",
+    "lower_bound": "the data give only a lower bound",
+    "different_conventions": "the fits were not made alike",
 }
 
 
-def verdict(fit: Fit) -> str:
+def in_plain_words(code: str) -> str:
+    return _DOUBTS.get(code, code.replace("_", " "))
+
+
+def take_care(warnings: list[dict[str, str]]) -> str:
+    doubts = dict.fromkeys(in_plain_words(own["code"]) for own in warnings)
+    return f"Take care: {'; '.join(doubts)}." * bool(doubts)
+
+
+def checks_passed(fit: "Fit") -> str:
     record = fit._record
     codes = dict.fromkeys(own["code"] for own in record.warnings)
     checks = {  # each with whether it was made, and the warnings by which it fails
@@ -34,9 +49,14 @@ def verdict(fit: Fit) -> str:
         ),
     }
     passed = [said for said, (made, failures) in checks.items() if made and not codes.keys() & failures]
+    return f"Checks passed: {'; '.join(passed)}." * bool(passed)
+
+
+def verdict(fit: "Fit") -> str:
+    record = fit._record
     sentences = [
-        f"Take care: {'; '.join(f'{_DOUBTS.get(code, code)} ({code})' for code in codes)}." * bool(codes),
-        f"Checks passed: {'; '.join(passed)}." * bool(passed),
+        take_care(fit.warnings),
+        checks_passed(fit),
         "It was saved before fits were checked for failed predictions, approximate laws and sensitivity: fit "
         "it again for those." * (not record.measurements),
         "The intervals assume the model and the priors as the organ file gives them, and "

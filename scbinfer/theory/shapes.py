@@ -41,9 +41,14 @@ def stem_cell_number(
     numpy.ndarray
         `ratio`, `radius` and `density` broadcast together.
     """
-    variance = non_negative("ratio", ratio) * non_negative("density", density, zero=False)
     radius = checked_radius(shape, radius)
-    return cells_within(1 + np.sqrt(_NICHE_VARIANCE.get(shape, 1) * variance), shape, radius)[0][()]
+    return cells_within(niche_reach(ratio, shape, density), shape, radius)[0][()]
+
+
+def niche_reach(ratio: ArrayLike, shape: Shape, density: ArrayLike) -> NDArray:
+    """1 + σ, the distance within which cells count as stem cells."""
+    variance = non_negative("ratio", ratio) * non_negative("density", density, zero=False)
+    return 1 + np.sqrt(_NICHE_VARIANCE.get(shape, 1) * variance)
 
 
 def drift(
