@@ -2,6 +2,7 @@
 
 import pytest
 
+import scbinfer
 from scbinfer.errors import InputError
 from scbinfer.reading import Reading, read
 
@@ -81,9 +82,18 @@ def test_monoclonal_crypts_are_both_of_two_parts(load, content):
 
 
 def test_only_360_degrees_are_a_full_crypt(load):
-    found = load("time,angle\n" + "".join(f"4,{angle}\n" for angle in (1, 67, 68, 359, 360)))
+    found = load("time,angle\n" + "".join(f"4,{angle}\n" for angle in (1, 67, 68, 359, 360)), parts=8)
     assert lines(found) == [[4, 1, 8, 2], [4, 2, 8, 1], [4, 7, 8, 1], [4, 8, 8, 1]]
     assert "binned into 8 parts" in found.notes[0]
+
+
+def test_fits_get_the_angles_and_people_see_eighths(load, tmp_path):
+    found = load("time,angle\n4,50\n4,40\n4,50\n4,360\n")
+    assert list(found.table) == ["time", "size", "parts", "angle", "count"]
+    assert (lines(found), found.notes) == ([[4, 1, 8, 40, 1], [4, 1, 8, 50, 2], [4, 8, 8, 360, 1]], ())
+    shown = scbinfer.read(tmp_path / "lab.csv")
+    assert shown.to_numpy().tolist() == [[4, 1, 8, 3], [4, 8, 8, 1]]
+    assert "angles themselves" in shown.attrs["notes"][0]
 
 
 def test_parts_may_differ_and_origins_do_not_apply(load):

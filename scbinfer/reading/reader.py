@@ -18,7 +18,7 @@ from scbinfer.reading.times import canonical
 from scbinfer.reading.units import SECONDS
 from scbinfer.reading.vocabulary import NAMES
 
-_ORDER = "clone row time survived total fraction size parts cells count x y z distance animal group"
+_ORDER = "clone row time survived total fraction size parts angle cells count x y z distance animal group"
 _SOURCES = ("lost", "fraction", "angle", "monoclonal", "partial", "total")  # what other columns are made from
 _ALIASES = {"class": "clone", "slice": "z"}
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each

@@ -49,7 +49,8 @@ class Observations:
     distances  clone (int code); distance (float)
     ========== ========================================================
 
-    Any kind may also have the text columns ``animal`` and ``group``.
+    Any kind may also have the text columns ``animal`` and ``group``. Sizes that were measured as angles
+    keep them in ``angle`` (float, degrees), unless ``parts`` was set.
     """
 
     kind: Kind

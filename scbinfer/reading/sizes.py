@@ -9,7 +9,7 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.reading.cells import blank, counts, flags, identities, numbers, out_of
 from scbinfer.reading.pooling import doubt_pooling, without_sums
-from scbinfer.reading.records import MOST_PARTS, Reading
+from scbinfer.reading.records import MOST_PARTS, Observations, Reading
 from scbinfer.reading.shares import misfits, shares
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote, text_of
 from scbinfer.reading.times import elapsed
@@ -17,6 +17,8 @@ from scbinfer.reading.units import fold, says_percent, unit_in
 from scbinfer.reading.vocabulary import FULL, PARTS, SIZES, WEAK, meanings
 
 ANGLE_PARTS = 8
+_KEYS = ("group", "animal", "time", "parts", "size", "angle", "cells")
+_BINNED = "Angles were binned into {parts} parts (--parts); only 360 is a full crypt."
 _LOST = "is not a size. Lost clones are not seen, so sizes are of the clones that are left: remove it."
 
 
@@ -40,7 +42,12 @@ def sizes_table(
         if measure == "size":
             table["size"], table["parts"] = _sizes(sheet, reading.parts, log)
         elif measure == "angle":
-            table["size"], table["parts"] = _angles(sheet, reading.parts or ANGLE_PARTS, log)
+            angle = _angles(sheet, log)
+            table["size"], table["parts"] = _binned(angle, reading.parts or ANGLE_PARTS)
+            if reading.parts:
+                log.notes.append(_BINNED.format(parts=reading.parts))
+            else:
+                table["angle"] = angle
         else:
             table["cells"] = counts(sheet, "cells", log)
             log.reject(sheet, "cells", table["cells"] == 0, _LOST)
@@ -48,7 +55,7 @@ def sizes_table(
     log.check()
     if not table["count"].any():
         raise InputError(f"{sheet.origin.place} holds no clones: every count is 0.")
-    keys = [name for name in ("group", "animal", "time", "parts", "size", "cells") if name in table]
+    keys = [name for name in _KEYS if name in table]
     tallied = bool({"count", "total", "partial"} & {*sheet.cells})
     if measure == "monoclonal":  # each line has become two
         doubt_pooling(sheet, table[table["size"] == 1][keys], tallied, log)
@@ -233,7 +240,7 @@ def _parts_in(text: str) -> int | None:
     return next((parts for word, parts in PARTS.items() if word in fold(text)), None)
 
 
-def _angles(sheet: Sheet, parts: int, log: Log) -> tuple[pd.Series, int]:
+def _angles(sheet: Sheet, log: Log) -> pd.Series:
     angle = numbers(sheet, "angle", log, ["degree"])[0]
     log.reject(sheet, "angle", angle == 0, _LOST)
     log.reject(sheet, "angle", (angle < 0) | (angle > 360), "is not an angle. Write 0 to 360, in degrees.")
@@ -242,7 +249,20 @@ def _angles(sheet: Sheet, parts: int, log: Log) -> tuple[pd.Series, int]:
             f"{sheet.origin.place}: no angle in {quote(sheet.headers['angle'])} is above {angle.max():g}. "
             "Write them in degrees, where 360 is a full crypt."
         )
-    log.notes.append(f"Angles were binned into {parts} parts (--parts); only 360 is a full crypt.")
+    return angle
+
+
+def in_parts(found: Observations) -> Observations:
+    """Measured angles as the table of eighths that people are shown."""
+    if "angle" not in found.table:
+        return found
+    table = found.table.drop(columns="angle")
+    table = table.groupby([name for name in _KEYS if name in table], as_index=False).sum()[list(table)]
+    note = _BINNED.format(parts=ANGLE_PARTS) + " A fit uses the angles themselves, unless --parts is given."
+    return replace(found, table=table, notes=(*found.notes, note))
+
+
+def _binned(angle: pd.Series, parts: int) -> tuple[pd.Series, int]:
     nearest = np.floor(angle / 360 * parts + 0.5).clip(1, parts - 1)
     return nearest.mask(angle == 360, parts), parts
 

@@ -11,13 +11,14 @@ import pandas as pd
 from scbinfer.errors import check_choice
 from scbinfer.reading import reader
 from scbinfer.reading.records import Observations, Reading
+from scbinfer.reading.sizes import in_parts
 
 
 def observe(data: str | Path | pd.DataFrame, by: str | None, settings: dict[str, Any]) -> Observations:
     for name in settings:
         check_choice("setting", name, [field.name for field in fields(Reading)])
     reading = Reading(**{name: value for name, value in settings.items() if value is not None})
-    return reader.read(data, reading, max_row=math.inf, time_unit="day", by=by)
+    return in_parts(reader.read(data, reading, max_row=math.inf, time_unit="day", by=by))
 
 
 def read(data: str | Path | pd.DataFrame, *, by: str | None = None, **reading: Any) -> pd.DataFrame:
