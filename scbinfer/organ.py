@@ -174,7 +174,7 @@ def locate(organ: str | Path) -> Path:
 
 
 def load_organ(path: Path) -> Organ:
-    settings = _read_toml(path)
+    settings = read_toml(path)
     try:
         organ = Organ.model_validate(settings)
     except OverflowError:
@@ -192,7 +192,7 @@ def load_organ(path: Path) -> Organ:
     return organ.model_copy(update=checked)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)

@@ -25,6 +25,7 @@ from scbinfer.cli.options import (
     Seed,
     Use,
 )
+from scbinfer.cli.page import page
 from scbinfer.cli.read import read
 from scbinfer.cli.reading import reads_data
 from scbinfer.cli.simulate import ratio_or_usual, simulate
@@ -88,6 +89,7 @@ def fit(
 
 
 app.command()(read)
+app.command("app")(page)
 
 
 @app.command()

@@ -7,6 +7,14 @@ from scbinfer.reading.sheet import plural
 from scbinfer.simulation.lattice import Lattice
 from scbinfer.words import either
 
+_METHODS = {
+    "lattice": "Conveyor belt: rows of cells that divide and swap places",
+    "ring": "Ring: equal stem cells that replace their neighbours",
+    "abc": "Conveyor belt, by matching simulations (slow)",
+    "fixation": "Conveyor belt, for the last survivors alone",
+    "gaussian": "A bell curve for the last survivors (approximate)",
+}
+
 
 def described(analysis: Analysis, name: str) -> Parameter:
     """Any parameter that the fit reports, derived ones too."""
@@ -17,6 +25,10 @@ def described(analysis: Analysis, name: str) -> Parameter:
         return Parameter(0, f"swaps {per}", f"k_r ({per})")
     population = name.removeprefix("n_stem").replace("_", " ")
     return Parameter(0, f"{population} stem cells".strip(), f"N_s{population} (cells)")
+
+
+def method_in_words(method: str) -> str:
+    return _METHODS.get(method, method)
 
 
 def lattice_in_words(lattices: tuple[Lattice, ...]) -> str:
