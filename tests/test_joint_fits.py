@@ -81,7 +81,7 @@ def test_held_out_data_of_another_tissue_fail_their_check(organ, tmp_path):
             == (
                 "Take care"
                 in verdict(fit).replace(
-                    "Take care: the data are synthetic, and no evidence about any real tissue.",
+                    "Take care: the data are synthetic.",
                     "",
                 )
             )

@@ -67,6 +67,8 @@ class Job:
         self._threads[0].join(5)
         _, said, message = "".join(["\n", *self._said]).partition("\nError: ")
         crash = f"It ended without a word (code {code}), as when the computer runs out of memory."
+        if code > 0 and self._said:  # Python's own last line
+            crash = self._said[-1].strip()
         self.error = message.strip() if said else crash
         self.state = "done" if code == 0 else "cancelled" if self._cancelled else "failed"
 

@@ -76,11 +76,11 @@ class Survey:
             and all(any(own.kind in KINDS[table].reads for table in organ.tables) for _, own, _ in self.read)
         }
 
-    @property
-    def methods(self) -> list[str]:
+    def methods(self, example: bool) -> list[str]:
+        """An example has data for all its measurements, and the method says which are fitted."""
         tables = self.organ.tables if self.organ else {}
         kinds = {own.kind for _, own, _ in self.read}
-        fitted = [table for table in tables if not kinds or kinds & {*KINDS[table].reads}]
+        fitted = [table for table in tables if example or not kinds or kinds & {*KINDS[table].reads}]
         return [own for own in METHODS[1:] if any(own in KINDS[table].methods for table in fitted)]
 
 

@@ -1,7 +1,8 @@
 """The command that serves the page, and lends it the command line's own flags."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, cast
 
 from typer import Context, Option, Typer
 from typer.main import get_command
@@ -28,17 +29,17 @@ def page(
     from scbinfer.app.server import serve
     from scbinfer.report import terminal
 
-    commands: Any = context.find_root().command
+    fit = cast(Any, context.find_root().command).commands["fit"]
     flags = {
         own.opts[0]: Flag(own.help, own.is_flag)
-        for own in commands.commands["fit"].params
+        for own in fit.params
         if own.param_type_name == "option" and not own.multiple and own.name not in _NOT_ON_THE_PAGE
     }
     terminal.end_progress()
-    serve(port, not no_browser, CommandLine(flags, settings_of))
+    serve(port, not no_browser, CommandLine(flags, partial(_settings, fit)))
 
 
-def settings_of(words: Sequence[str]) -> dict[str, Any]:
+def _settings(fit: Any, words: Sequence[str]) -> dict[str, Any]:
     """The keywords that `fit` makes of these flags, but for those that only steer the sampler."""
     found: dict[str, Any] = {}
     probe = Typer(add_completion=False)
@@ -52,6 +53,7 @@ def settings_of(words: Sequence[str]) -> dict[str, Any]:
         found.update(settings, method=method, pool=pool)
 
     try:
+        fit.make_context("fit", ["ORGAN", *words])  # which checks them all
         get_command(probe).main(list(words), "scbinfer", standalone_mode=False)
     except Exception as error:
         if hasattr(error, "format_message"):  # typer's own errors, whose class it does not export

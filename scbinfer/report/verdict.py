@@ -6,7 +6,7 @@ if TYPE_CHECKING:  # every command prints through this file, and most need no fi
     from scbinfer.inference.result import Fit
 
 _DOUBTS = {
-    "synthetic_data": "the data are synthetic, and no evidence about any real tissue",
+    "synthetic_data": "the data are synthetic",
     "assumed_error": "the error bar of the data is an assumption",
     "assumed_reading": "something in the data file had to be assumed",
     "not_converged": "the sampler has not converged",
