@@ -6,8 +6,10 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
+from serving import served
 from uv import find_uv_bin
 
 ROOT = Path(__file__).parent.parent
@@ -57,6 +59,10 @@ def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_
         return json.loads(result.stdout)
 
     try:
+        with served(work, PYTHONPATH=str(site), HOME=str(home)) as page:
+            fetch = build_opener(ProxyHandler({})).open
+            assert b"Check how it was read" in fetch(page.address + "example", b"organ=colon").read()
+            assert all(fetch(f"{page.address}static/page.{kind}").read() for kind in ("js", "css"))
         caches = {}
         organs = [organ["name"] for organ in run("organs")]
         assert sorted(organs) == sorted(path.stem for path in ROOT.glob("models/*.toml"))
