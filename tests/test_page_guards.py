@@ -15,6 +15,7 @@ from serving import served, until
 from scbinfer import InputError
 from scbinfer.app.jobs import Job
 from scbinfer.app.uploads import MOST_BYTES, receive
+from scbinfer.organ import bundled
 
 TABLE = b"row,time,survived,total\n0,1,9,10\n1,1,7,10\n0,3,8,10\n1,3,3,10\n"
 ORGAN = "[lattice]\nrows = 20\nwidth = 5\n[survival]\nniche_rows = 4\n"
@@ -43,8 +44,12 @@ def start_a_fit(site, **settings):
     return ask(site, choices, {"fit": 1, **settings})[1]["Location"]
 
 
-def test_it_listens_on_loopback_alone_and_loads_no_sampler(site):
-    assert "Mouse colonic crypt" in ask(site, ask(site, "example", {"organ": "colon"})[1]["Location"])[2]
+def test_it_shows_every_example_on_loopback_alone_and_loads_no_sampler(site):
+    for name in bundled():
+        page = ask(site, ask(site, "example", {"organ": name})[1]["Location"])[2]
+        assert '<span class="aside" role="status"></span>' in page  # nothing stands in the way of a fit
+        assert '<td class="unexplained"' not in page
+        assert all("<svg" in ask(site, plot)[2] for plot in re.findall('<img src="(.*?)"', page))
     listening = [own.laddr.ip for own in site.process.net_connections() if own.status == psutil.CONN_LISTEN]
     assert listening == ["127.0.0.1"]
     if sys.platform == "linux":
@@ -116,6 +121,12 @@ def test_an_organ_or_a_layout_names_only_files_that_came_with_it(tmp_path, setti
             receive(tmp_path / str(number), sent, [])
 
 
+def test_an_organ_cannot_have_a_file_written(tmp_path):
+    sent = [("mine.toml", BytesIO(f"{ORGAN}[reading]\nsave_layout = 'mine.toml'".encode()))]
+    with pytest.raises(InputError, match="asks to write"):
+        receive(tmp_path, sent, [])
+
+
 def test_an_organ_may_bring_its_own_data(tmp_path):
     sent = [("mine.toml", BytesIO(f"{ORGAN}file = 'mine.csv'".encode())), ("mine.csv", BytesIO(TABLE))]
     upload = receive(tmp_path, sent, [])
@@ -162,7 +173,7 @@ def test_cancel_ends_the_processes_that_a_fit_has_started(tmp_path, monkeypatch)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals.")
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGHUP"])
+@pytest.mark.parametrize("ending", ["SIGINT", pytest.param("SIGHUP", marks=pytest.mark.slow)])
 def test_ending_the_page_ends_its_fits_and_deletes_its_files(tmp_path, ending):
     with served(tmp_path) as site:
         start_a_fit(site)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from scbinfer.app.uploads import Upload
 
-APART = "(no control)"  # in place of a control: each group is a whole tissue
+NONE = "(none)"  # chosen in place of groups or of a control, which is not the same as not yet chosen
 SWITCH = "(on)"  # the value of a flag that takes none
 ON_THE_PAGE = ("--by", "--control", "--method", "--use")  # each has a question of its own
 
@@ -16,6 +16,7 @@ ON_THE_PAGE = ("--by", "--control", "--method", "--use")  # each has a question 
 class Flag:
     help: str
     switch: bool
+    repeats: bool
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Choices:
     answers: tuple[Answer, ...] = ()
     options: Mapping[str, str] = field(default_factory=dict)  # by flag
 
+    @property
+    def by(self) -> str | None:
+        return None if (by := self.options.get("--by")) == NONE else by
+
     def answered(self, answer: Answer) -> Self:
         """What the page has a place for moves there, so that it is shown and can be changed."""
         words, options = list(answer.arguments), dict(self.options)
@@ -53,11 +58,18 @@ class Choices:
         kept = (replace(answer, arguments=tuple(words)),) * bool(words)
         return replace(self, answers=self.answers + kept, options=options)
 
+    def corrected(self, header: str, answer: Answer) -> Self:
+        """In place of all that was said of this column before."""
+        kept = [
+            own for own in self.answers if header not in (word.split("=", 1)[-1] for word in own.arguments)
+        ]
+        return replace(self, answers=(*kept, answer))
+
     def flags(self, folder: Path = Path()) -> list[str]:
         words = ["--layout", str(folder / self.upload.layout)] if self.upload.layout else []
         words += [word for answer in self.answers for word in answer.arguments]
         for flag, value in self.options.items():
-            words += [] if value == APART else [flag] if value == SWITCH else [flag, value]
+            words += [] if value == NONE else [flag] if value == SWITCH else [flag, value]
         return words
 
     def command(self) -> list[str]:

@@ -12,7 +12,7 @@ from scbinfer import style
 _CLOCKS = ("time", "age")
 _LINES = ("group", "row")  # each value has a line of its own
 _WHOLES = ("total", "crypts", "parts")  # the other numbers on a line are parts of these
-_NO_OUTCOMES = ("clone", "count", *_CLOCKS, *_LINES, *_WHOLES)
+_NO_OUTCOMES = ("clone", "count", "or_more", *_CLOCKS, *_LINES, *_WHOLES)
 _MOST_LINES = 12
 _MOST_JOINED = 15  # times; more are a cloud of subjects
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from scbinfer.app.choices import SWITCH, Answer, Choices, CommandLine
-from scbinfer.app.survey import Survey, organs
+from scbinfer.app.survey import UNUSED, Survey, organs
 
 
 def changed(choices: Choices, found: Survey, sent: Mapping[str, str], command_line: CommandLine) -> Choices:
@@ -21,6 +21,15 @@ def changed(choices: Choices, found: Survey, sent: Mapping[str, str], command_li
         options.pop("--control", None)
     answers = tuple(own for index, own in enumerate(choices.answers) if sent.get("undo") != str(index))
     choices = replace(choices, organ=organ, options=options, answers=answers)
+    for flag in [flag for flag in options if command_line.flags[flag].repeats]:
+        value = options.pop(flag)  # which frees its box for another
+        choices = replace(choices, answers=(*choices.answers, Answer(flag, value, (flag, value))))
+    header = {str(index): own for index, own in enumerate(found.headers)}.get(sent.get("column", ""))
+    if header and (role := sent.get("role", "")) in found.roles:
+        arguments = ("--ignore", header) if role == UNUSED else ("--column", f"{role}={header}")
+        choices = choices.corrected(
+            header, Answer(f"What does {header!r} hold?", found.roles[role], arguments)
+        )
     for number, question in enumerate(found.questions):
         for index, own in enumerate(question["answers"]):
             if sent.get("answer") == f"{number}.{index}":
@@ -29,11 +38,13 @@ def changed(choices: Choices, found: Survey, sent: Mapping[str, str], command_li
 
 
 def missing(choices: Choices, found: Survey) -> str:
-    """Neither the tissue nor the control has a default: a wrong one would give a wrong answer in silence."""
+    """The tissue, the groups and the control have no default, which could give a wrong answer in silence."""
     if found.error:
         return "First answer the question above." if found.questions else "First mend what is said above."
     if not found.organ:
         return "First choose the tissue."
-    if "--by" in choices.options and "--control" not in choices.options and not found.organ.mutants.control:
+    if choices.upload.data and found.columns and "--by" not in choices.options:
+        return "First say whether there are groups."
+    if choices.by and "--control" not in choices.options and not found.organ.mutants.control:
         return "First say which group is the normal one."
     return ""

@@ -24,7 +24,7 @@ from scbinfer.app import form, uploads
 from scbinfer.app.choices import Choices, CommandLine
 from scbinfer.app.jobs import Job
 from scbinfer.app.results import Run
-from scbinfer.app.survey import Survey, organs, survey
+from scbinfer.app.survey import Survey, headings, organs, saved_layout, survey
 from scbinfer.errors import InputError
 from scbinfer.files import WriteError, csv_text, safe_name
 from scbinfer.report.labels import method_in_words
@@ -100,7 +100,9 @@ class Site:
         except InputError as error:
             shutil.rmtree(folder)
             raise InputError(str(error).replace(str(folder / "_")[:-1], "")) from None
-        return self._go(self._kept(Choices(upload, upload.organ)))
+        return self._go(
+            self._kept(Choices(upload, upload.organ, options={"--by": upload.by} if upload.by else {}))
+        )
 
     def example(self, request: Request, sent: FormData) -> Response:
         if (organ := str(sent.get("organ"))) not in organs():
@@ -120,7 +122,8 @@ class Site:
                 flag: own for flag, own in self.command_line.flags.items() if flag not in chosen.ON_THE_PAGE
             },
             method_in_words=method_in_words,
-            APART=chosen.APART,
+            headings=headings,
+            NONE=chosen.NONE,
         )
 
     def plot(self, request: Request) -> Response:
@@ -145,6 +148,8 @@ class Site:
             ).encode()
             for name, own in found.tables.items()
         }
+        if layout := saved_layout(choices, found):
+            tidy["layout.toml"] = layout
         assert found.analysis
         title = found.analysis.name + " (synthetic data)" * found.synthetic
         return self._run(title, choices.command(), choices.upload.folder, address, choices.upload, tidy)

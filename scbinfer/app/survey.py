@@ -3,7 +3,10 @@
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from functools import cache
 from typing import Any
 
@@ -17,8 +20,13 @@ from scbinfer.inference.selection import METHODS
 from scbinfer.measurements import KINDS
 from scbinfer.organ import Organ, bundled, load_organ, locate
 from scbinfer.reading import NoSuchColumn, Observations, Reading
-from scbinfer.reading.tidy import observe
+from scbinfer.reading.preview import Preview, SheetPreview, preview
+from scbinfer.reading.sheet import letters
+from scbinfer.reading.tidy import without_organ
 from scbinfer.report.labels import data_in_words
+
+UNUSED = "unused"  # beside the reader's own roles for a column
+_ANSWERS = " Answer with: "
 
 
 @dataclass
@@ -27,10 +35,52 @@ class Survey:
 
     organ: Organ | None = None
     analysis: Analysis | None = None  # once there is one that can be fitted
-    read: list[tuple[str, Observations, str | None]] = field(default_factory=list)  # name, table, its group
-    columns: dict[str, list[str]] = field(default_factory=dict)
-    error: str = ""
-    questions: list[dict[str, Any]] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
+    previews: dict[str, Preview] = field(default_factory=dict)  # by the file's name
+    error: InputError | None = None
+    lines: list[str] = field(default_factory=list)  # of the error, without this computer's paths
+
+    @property
+    def questions(self) -> list[dict[str, Any]]:
+        return self.error.questions if self.error else []
+
+    @property
+    def doubts(self) -> list[str]:
+        """What led to each question, without the flags that answer it."""
+        return [line.partition(_ANSWERS)[0] for line in self.lines if _ANSWERS in line]
+
+    @property
+    def problems(self) -> list[str]:
+        """What no question covers."""
+        return [line for line in self.lines if _ANSWERS not in line]
+
+    @property
+    def read(self) -> list[tuple[str, Observations, str | None]]:
+        """Each table's name, its data and its group."""
+        if self.analysis:
+            return [(own.name, own.data, own.group) for own in self.analysis.fitted if own.data]
+        return [(name, own.found, None) for name, own in self.previews.items() if own.found]
+
+    @property
+    def sheets(self) -> list[tuple[str, SheetPreview]]:
+        return [(name, sheet) for name, own in self.previews.items() for sheet in own.sheets]
+
+    @property
+    def headers(self) -> list[str]:
+        return list(dict.fromkeys(name for _, sheet in self.sheets for name, _ in sheet.columns.values()))
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What a column can be said to hold."""
+        known = {role: means for own in self.previews.values() for role, means in own.roles.items()}
+        return {UNUSED: "Nothing that the fit needs"} | known
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """Those that could name groups, with their values, unless the organ has settled that."""
+        if self.organ and self.organ.mutants.control:
+            return {}
+        return {name: values for own in self.previews.values() for name, values in own.groups.items()}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -60,11 +110,11 @@ class Survey:
     @property
     def flags_named(self) -> set[str]:
         """Those that a message offers as its remedy."""
-        return {*re.findall(r"--[a-z-]+", " ".join([self.error * (not self.questions), *self.assumptions]))}
+        return {*re.findall(r"--[a-z-]+", " ".join([*self.problems, *self.assumptions]))}
 
-    @property
-    def groups(self) -> list[str]:
-        return sorted({name for own in self.tables.values() for name in own.get("group", ())})
+    def groups(self, by: str) -> list[str]:
+        read = {name for own in self.tables.values() for name in own.get("group", ())}
+        return sorted(read or self.columns.get(by, ()))
 
     @property
     def tissues(self) -> dict[str, Organ]:
@@ -92,35 +142,68 @@ def organs() -> dict[str, Organ]:
 def survey(choices: Choices, command_line: CommandLine) -> Survey:
     found, folder = Survey(), choices.upload.folder
     data = [folder / name for name in choices.upload.data]
+    organ = folder / choices.upload.organ if choices.upload.organ else choices.organ
+    settings: dict[str, Any] = {}
     try:
         settings = command_line.settings(choices.flags(folder))
-        if choices.organ is None:
-            found.read = [(path.name, _observed(path, settings), None) for path in data]
-            return found
-        organ = folder / choices.organ if choices.organ == choices.upload.organ else choices.organ
-        found.organ = load_organ(locate(organ))
-        try:
+        if organ:
+            found.organ = load_organ(locate(organ))
             found.analysis = _prepared(organ, data, settings)
-        except InputError:
-            with suppress(InputError):  # the data may be sound, and only the tissue or the model wrong
-                found.read = [(path.name, _observed(path, settings), None) for path in data]
-            raise
-        found.read = [(own.name, own.data, own.group) for own in found.analysis.fitted if own.data]
     except InputError as error:
-        found.error = str(error).replace(f"{folder}{os.sep}", "")
-        found.questions = list(getattr(error, "questions", ()))
+        found.error = error
+    found.reading = Reading(
+        **{f.name: settings[f.name] for f in fields(Reading) if settings.get(f.name) is not None}
+    )
+    by = settings.get("by") or (found.organ.mutants.by if found.organ else None)
+    files = dict.fromkeys(data, by) or (_own_files(found, locate(organ).parent, by) if organ else {})
+    for path, column in files.items():
+        # Once there is an organ, its verdict counts: it may mend a fault, or find one.
+        faults = (
+            None if not organ else found.error.cells if found.error and path.name in str(found.error) else []
+        )
+        seen = preview(path, found.reading, column, faults=faults)
+        if isinstance(seen.error, NoSuchColumn) and len(files) > 1:  # a file of normal clones alone
+            seen = preview(path, found.reading, faults=faults)
+        found.previews[path.name] = seen
+        found.error = found.error or (None if organ else seen.error)
+    if found.error:
+        found.lines = str(found.error).replace(f"{folder}{os.sep}", "").splitlines()
     return found
 
 
-def _observed(path: Any, settings: dict[str, Any]) -> Observations:
-    reading = {own.name: settings.get(own.name) for own in fields(Reading)}
-    try:
-        return observe(path, settings["by"], reading)
-    except NoSuchColumn:  # among several files, one may be of normal clones alone
-        return observe(path, None, reading)
+def saved_layout(choices: Choices, found: Survey) -> bytes | None:
+    """How a single file was read, so that the next of its kind needs no answers."""
+    if len(choices.upload.data) != 1:
+        return None
+    with TemporaryDirectory(dir=choices.upload.folder.parent) as folder, suppress(InputError):
+        reading = replace(found.reading, save_layout=str(path := Path(folder, "layout.toml")))
+        without_organ(choices.upload.folder / choices.upload.data[0], reading, choices.by, [])
+        return path.read_bytes()
+    return None
 
 
-def _prepared(organ: Any, data: list[Any], settings: dict[str, Any]) -> Analysis:
+def headings(sheet: SheetPreview) -> list[tuple[str, str]]:
+    """Each column's letters, and what most of it was taken for."""
+    found = []
+    for index, roles in enumerate(zip(*sheet.roles, strict=True)):
+        usual = Counter(role for role in roles if role not in ("", "header")).most_common(1)
+        role = usual[0][0] if usual else ""
+        found.append((letters(index), role == "value" and sheet.columns.get(index, ("", ""))[1] or role))
+    return found
+
+
+def _own_files(found: Survey, folder: Path, by: str | None) -> dict[Path, str | None]:
+    """Those that the organ names and that are fitted, each with its column of groups."""
+    tables = found.organ.tables if found.organ else {}
+    fitted = [own.table for own in found.analysis.fitted] if found.analysis else list(tables)
+    return {
+        folder / own.file: next(iter(own.where), by)
+        for name, own in tables.items()
+        if own.file and name in fitted
+    }
+
+
+def _prepared(organ: str | Path, data: list[Path], settings: dict[str, Any]) -> Analysis:
     settings = dict(settings)
     method, apart = settings.pop("method"), settings.pop("by") if is_apart(organ, settings) else None
     return prepare(organ, data or None, method, apart, **settings)

@@ -10,12 +10,13 @@ from typing import Any, BinaryIO
 from scbinfer.errors import InputError
 from scbinfer.files import safe_name, writing
 from scbinfer.organ import read_toml
+from scbinfer.reading.layouts import layout
 from scbinfer.reading.limits import LIMITS
 
 MOST_BYTES, LIMIT_IN_WORDS = LIMITS["bytes"]  # of one upload
 MOST_FILES = 5000  # a folder has one for each clone
 _MOST_TABLES = 20
-_NAMES_A_FILE = ("file", "layout")  # keys of an organ file
+_NAMES_A_FILE = ("file", "layout", "save_layout")  # keys of an organ file
 
 type Sent = tuple[str, BinaryIO]  # the name that the browser gave, and the content
 
@@ -28,6 +29,7 @@ class Upload:
     data: tuple[str, ...] = ()
     organ: str | None = None
     layout: str | None = None
+    by: str | None = None  # the layout's column of groups
 
 
 def receive(folder: Path, files: Sequence[Sent], in_a_folder: Sequence[Sent]) -> Upload:
@@ -44,23 +46,15 @@ def receive(folder: Path, files: Sequence[Sent], in_a_folder: Sequence[Sent]) ->
 
     settings = {name: read_toml(folder / name) for name in names if _is_toml(folder / name)}
     organs = [name for name, own in settings.items() if "lattice" in own]
-    layouts = [name for name in settings if name not in organs]
+    named = _files_named(settings, names)
+    layouts = [name for name in settings if name not in organs and name not in named]
     if len(organs) > 1 or len(layouts) > 1:
         raise InputError(f"{', '.join(settings)}: choose at most one organ file and one layout file.")
-    named = []
-    for name, own in settings.items():
-        for file in _files_in(own):
-            # The page may be open to someone who is not to read this computer's disk.
-            if file not in names:
-                raise InputError(
-                    f"{name} names the file {file!r}, which was not chosen with it. Choose both together, "
-                    f"and let {name} give the file's name alone, with no folder."
-                )
-            named.append(file)
     data = tuple(name for name in names if name not in settings and name not in named)
     if not data and not organs:
         raise InputError(f"{layouts[0]} is neither data nor an organ file. Choose your table with it.")
-    return Upload(folder, data, next(iter(organs), None), next(iter(layouts), None))
+    by = layout.load(folder / layouts[0]).by if layouts else None
+    return Upload(folder, data, next(iter(organs), None), next(iter(layouts), None), by)
 
 
 def _parts(name: str) -> list[str]:
@@ -92,9 +86,25 @@ def _is_toml(path: Path) -> bool:
     return path.suffix.lower() == ".toml" and path.is_file()
 
 
-def _files_in(settings: Any) -> Iterator[Any]:
+def _files_named(settings: dict[str, Any], names: list[str]) -> list[str]:
+    """Only others of the same upload may be: a file from a colleague must not reach the rest of the disk."""
+    named = []
+    for name, own in settings.items():
+        for key, file in _files_in(own):
+            if key == "save_layout":
+                raise InputError(f"{name} asks to write {file!r}, which the page never does. Remove {key}.")
+            if file not in names:
+                raise InputError(
+                    f"{name} names the file {file!r}, which was not chosen with it. Choose both together, "
+                    f"and let {name} give the file's name alone, with no folder."
+                )
+            named.append(file)
+    return named
+
+
+def _files_in(settings: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(settings, dict):
-        yield from (settings[key] for key in _NAMES_A_FILE if key in settings)
+        yield from ((key, settings[key]) for key in _NAMES_A_FILE if key in settings)
         settings = list(settings.values())
     for own in settings if isinstance(settings, list) else ():
         yield from _files_in(own)

@@ -31,9 +31,9 @@ def page(
 
     fit = cast(Any, context.find_root().command).commands["fit"]
     flags = {
-        own.opts[0]: Flag(own.help, own.is_flag)
+        own.opts[0]: Flag(own.help, own.is_flag, own.multiple)
         for own in fit.params
-        if own.param_type_name == "option" and not own.multiple and own.name not in _NOT_ON_THE_PAGE
+        if own.param_type_name == "option" and own.name not in _NOT_ON_THE_PAGE
     }
     terminal.end_progress()
     serve(port, not no_browser, CommandLine(flags, partial(_settings, fit)))

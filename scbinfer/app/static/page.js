@@ -16,7 +16,7 @@ addEventListener("pageshow", () => document.querySelectorAll("form").forEach((fo
 
 // A choice takes effect at once, and the next page opens where the user was.
 byId("choices")?.addEventListener("change", ({ currentTarget: form, target: control }) => {
-  if (!control.matches("select, [type=radio]")) return;
+  if (!control.matches("[type=radio]")) return;
   sessionStorage.place = JSON.stringify([control.id, control.getBoundingClientRect().top]);
   form.submit();
 });
@@ -27,6 +27,11 @@ if (sessionStorage.place) {
   const control = news ?? byId(id);
   control?.focus({ preventScroll: true });
   if (control && !news) scrollBy(0, control.getBoundingClientRect().top - top);
+}
+
+for (const sheet of document.querySelectorAll(".sheet")) {
+  const cell = sheet.querySelector(".unexplained");
+  if (cell) sheet.scrollTo(cell.offsetLeft - sheet.clientWidth / 2, cell.offsetTop - sheet.clientHeight / 2);
 }
 
 async function follow(form) {
