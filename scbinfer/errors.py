@@ -4,10 +4,26 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
-    """A file, setting or argument is wrong. The message says where, and what to do about it."""
+    """A file, setting or argument is wrong. The message says where, and what to do about it.
+
+    Attributes
+    ----------
+    questions
+        What a file leaves open. Each is a dict of ``ask``, ``cells`` and ``answers``; an answer is a dict of
+        ``means`` and the command's ``arguments`` that say so.
+    cells
+        The ranges at fault, such as ``D2:D49``; ``Counts!D2:D49`` where there are several sheets.
+    """
+
+    def __init__(
+        self, message: str = "", questions: Iterable[dict[str, Any]] = (), cells: Iterable[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.questions, self.cells = list(questions), list(dict.fromkeys(cells))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

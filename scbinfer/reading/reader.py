@@ -2,25 +2,31 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
-from scbinfer.reading.cells import flags, labels, settle_decimal
-from scbinfer.reading.dispersion import cell_table, dispersion_table
-from scbinfer.reading.records import MOST_PARTS, Observations, Reading
+from scbinfer.reading.cells.sources import books
+from scbinfer.reading.kinds import FAMILIES
+from scbinfer.reading.kinds.dispersion import cell_table, dispersion_table
+from scbinfer.reading.kinds.survival import named_rows
+from scbinfer.reading.layouts import layout
+from scbinfer.reading.layouts.book import NoTable, Seen, ranges, records
+from scbinfer.reading.limits import check_limit
+from scbinfer.reading.records import MOST_PARTS, Observations, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, quote, some
-from scbinfer.reading.sizes import sizes_table
-from scbinfer.reading.sources import load
-from scbinfer.reading.survival import named_rows, survival_table
-from scbinfer.reading.times import canonical
-from scbinfer.reading.units import SECONDS
-from scbinfer.reading.vocabulary import NAMES
+from scbinfer.reading.units import SECONDS, canonical
+from scbinfer.reading.values import flags, labels, settle_decimal
+from scbinfer.reading.vocabulary import ALIASES, NAMES
 
-_ORDER = "clone row time survived total fraction size parts angle cells count x y z distance animal group"
+_ORDER = (
+    "subject age clone row time survived total fraction size parts angle cells count or_more crypts partial "
+    "whole x y z distance animal group"
+)
 _SOURCES = ("lost", "fraction", "angle", "monoclonal", "partial", "total")  # what other columns are made from
-_ALIASES = {"class": "clone", "slice": "z"}
+_SHOWN_AS = {"class": "clone", "slice": "z"}
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each
 
 
@@ -50,9 +56,27 @@ def read(
     Raises
     ------
     InputError
-        With up to ten problems, each with its file, line, column and remedy.
+        With up to ten problems, each with its file, line, column and remedy; and with the
+        ``questions`` that the file leaves open.
     """
+    return read_for(Target(max_row, time_unit, time_unit or "division"), source, reading, by, [])
+
+
+def with_layout(reading: Reading, by: str | None, time_unit: str | None) -> tuple[Reading, layout.Saved | None]:
+    """The checked settings, after those of their layout file."""
     check_reading(reading, time_unit, by)
+    saved = layout.load(Path(reading.layout).expanduser()) if reading.layout else None
+    if saved:
+        check_reading(saved.reading, time_unit, saved.by)
+        reading = saved.reading.updated(**reading.stated())
+    return replace(reading, columns={ALIASES.get(n, n): text for n, text in reading.columns.items()}), saved
+
+
+def read_for(
+    target: Target, source: str | Path | pd.DataFrame, reading: Reading, by: str | None, seen: list[Seen]
+) -> Observations:
+    """As ``read``. How far each sheet was understood is left in ``seen``, even after an error."""
+    reading, saved = with_layout(reading, by, target.time_unit)
     if isinstance(source, pd.DataFrame):
         name, alone = "DataFrame", True
     elif isinstance(source, str | Path) and str(source) and "\0" not in str(source):
@@ -62,23 +86,40 @@ def read(
     else:
         raise InputError(f"The data must be a path or a DataFrame, not {quote(source)}.")
 
-    log, synthetic, files = Log(), _says_synthetic(name), []
-    groups: set[str] = set()
-    for sheet in load(source, reading, by, log):
+    log, synthetic, files, size = Log(), _says_synthetic(name), [], 0
+    groups, unknown = set[str](), dict[str, InputError]()
+    whole = name if alone else f"The folder {quote(name)}"
+    for place, book in books(source, reading, log):
+        try:
+            family, sheet = records(place, book, reading, saved, by, seen if alone or not files else [], log)
+        except NoTable as error:
+            if alone:
+                raise InputError(str(error), error.questions, error.cells) from None
+            unknown[place] = error
+            continue
+        check_limit(whole, "lines", size := size + len(sheet.cells) * (not alone))
         sheet = settle_decimal(sheet, reading.decimal, log)
         synthetic |= _marked_synthetic(sheet)
         groups |= {*labels(sheet.cells["group"]).unique()} if by else set()
-        if sheet.family == "survival":
-            kind, table, headers = survival_table(sheet, reading, max_row, time_unit, log)
-        elif sheet.family == "sizes":
-            kind, (table, headers) = "sizes", sizes_table(sheet, reading, time_unit, log)
-        else:
+        if (build := FAMILIES[family].build) is None:
             files.append(cell_table(sheet, alone, reading, log))
-            headers = {_ALIASES.get(ours, ours): h for ours, h in sheet.headers.items() if ours != "time"}
+            headers = {_SHOWN_AS.get(ours, ours): h for ours, h in sheet.headers.items() if ours != "time"}
+            whole = sheet.place if alone else whole
+        elif alone:
+            kind, table, headers = build(sheet, reading, target, log)
+        else:
+            raise InputError(f"{whole} holds a table of {family}, {sheet.place}. Give that file by itself.")
+    if not (alone or files):
+        first = next(iter(unknown.values()), InputError())
+        raise InputError(f"{whole} holds no file of cell positions. {first}".strip(), first.questions)
+    if unknown:
+        log.assumptions.append(
+            f"Left out for holding no cell positions: {some(map(quote, unknown))}. "
+            "If they do, name their columns with --column NAME=HEADER."
+        )
     if files:
-        place = sheet.origin.place if alone else f"The folder {quote(name)}"
-        del sheet  # its raw text is most of the memory in use
-        kind, table = dispersion_table(place, files, reading.cell_diameter, log)
+        kind, table = dispersion_table(whole, files, reading.cell_diameter, log)
+    log.check()
     if by and (empty := sorted(groups - {*table["group"].unique(), ""})):
         raise InputError(
             f"{name}: nothing is left to fit where {quote(by)} is {some(map(quote, empty))}, of the groups "
@@ -88,22 +129,46 @@ def read(
     columns = {column: headers[column] for column in order if column in headers}
     columns |= {other: headers[other] for other in _SOURCES if other in headers}
     table = table[order].reset_index(drop=True)
+    if reading.save_layout:
+        _save(Path(reading.save_layout).expanduser(), source, reading, saved, by, seen)
     return Observations(
         kind, table, name, columns, _distinct(log.notes), _distinct(log.assumptions), synthetic
     )
 
 
+def _save(
+    path: Path, source: object, reading: Reading, saved: layout.Saved | None, by: str | None, seen: list[Seen]
+) -> None:
+    if path.suffix.lower() != ".toml" or (isinstance(source, Path) and path.resolve() == source.resolve()):
+        raise InputError(f"A layout is saved as a .toml file of its own, not as {quote(path.name)}.")
+    skipped = {}
+    for own in seen:  # next month's file has another name
+        prefix = "" if own.grid.origin.among_sheets else f"{own.grid.origin.name}!"
+        skipped |= {text.removeprefix(prefix): held for text, held in ranges(own.grid, reading, saved, Log()).items()}
+    ignore = tuple(text for text in reading.ignore if not any(own.grid.within(text) for own in seen))
+    layouts = tuple(own.layout for own in seen if own.layout and own.layout.kind)
+    layout.save(layout.Saved(layouts, replace(reading, ignore=ignore), by, skipped), path)
+
+
 def check_reading(reading: Reading, time_unit: str | None, by: str | None = None) -> None:
     if not isinstance(reading.columns, dict):
         raise InputError("columns must map our names to the file's headers, as in {'row': 'Tier'}.")
-    texts = {
-        name: getattr(reading, name) for name in ("sheet", "encoding", "decimal", "time_unit", "row_names")
-    }
+    if not isinstance(reading.rename, dict):
+        raise InputError("rename must map labels as typed to labels as meant, as in {'WT.': 'WT'}.")
+    named = ("sheet", "encoding", "decimal", "time_unit", "row_names", "layout", "save_layout")
+    texts = {name: getattr(reading, name) for name in named}
+    for text in (*reading.ignore, *reading.rename, *reading.rename.values()):
+        texts[f"In ignore and rename, {quote(text)}"] = text or ""
+    for name, known in (("hidden", ("use", "skip")), ("kind", FAMILIES)):
+        if (choice := getattr(reading, name)) is not None:
+            check_choice(name, choice, known)
+    if reading.channels is not None:
+        check_whole("channels", reading.channels, 1, 100)
     for name, header in reading.columns.items():
         check_choice("column", name, NAMES)
         texts[f"The header for {name}"] = header or ""
     for name, text in (texts | {"by": by}).items():
-        if text is not None and not (isinstance(text, str) and text.strip()):
+        if text is not None and not (isinstance(text, str) and text.strip() and "\0" not in text):
             raise InputError(f"{name} must be text that is not empty, not {text!r}.")
     if len(set(reading.columns.values())) < len(reading.columns):
         raise InputError("--column gives one header two meanings. Give each its own column.")
@@ -134,7 +199,7 @@ def _says_synthetic(text: str) -> bool:
 
 def _marked_synthetic(sheet: Sheet) -> bool:
     marked = "synthetic" in sheet.cells and bool((flags(sheet.cells["synthetic"]) == 1).any())
-    return marked or _says_synthetic(f"{sheet.origin.place} {sheet.title}")
+    return marked or _says_synthetic(f"{sheet.origins[0].place} {sheet.title}")
 
 
 def _distinct(remarks: list[str]) -> tuple[str, ...]:

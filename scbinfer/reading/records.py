@@ -1,13 +1,14 @@
 """What a reader is told about a file, and what it gives back."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike, fspath
+from typing import Any, Literal
 
 import pandas as pd
 
 from scbinfer.errors import InputError
 
-Kind = Literal["counts", "histories", "fractions", "sizes", "positions", "distances"]
+Kind = Literal["counts", "histories", "fractions", "sizes", "positions", "distances", "marks", "patches"]
 MOST_PARTS = 360
 
 
@@ -34,6 +35,41 @@ class Reading:
     cell_diameter: float | None = None  # in the file's unit of length
     z_step: float | None = None  # between slices, in the unit of x and y
     parts: int | None = None  # into which a crypt's circumference was divided
+    ignore: tuple[str, ...] = ()  # headers, ranges such as 26:26, and lines such as Exclude=x
+    rename: dict[str, str] = field(default_factory=dict)  # a label as typed -> as meant
+    hidden: str | None = None  # "use" or "skip" the lines that are hidden or struck out
+    kind: str | None = None  # of table, where the file could be of two
+    channels: int | None = None  # of the image in which Cell Counter's markers were set
+    layout: str | None = None  # the layout file to read by
+    save_layout: str | None = None  # the layout file to write
+
+    def __post_init__(self) -> None:
+        listed = self.ignore if isinstance(self.ignore, list | tuple) else [self.ignore]
+        object.__setattr__(self, "ignore", tuple(listed))
+        for name in ("layout", "save_layout"):
+            if isinstance(path := getattr(self, name), PathLike):
+                object.__setattr__(self, name, fspath(path))
+
+    def updated(self, **settings: Any) -> "Reading":
+        """With other settings. Those that list things add to these, so that an answer undoes nothing."""
+        new = replace(self, **settings)
+        if not (isinstance(new.columns, dict) and isinstance(new.rename, dict)):
+            return new
+        kept = {name: text for name, text in self.columns.items() if text not in new.columns.values()}
+        ignore = (*self.ignore, *(text for text in new.ignore if text not in self.ignore))
+        return replace(new, columns=kept | new.columns, rename=self.rename | new.rename, ignore=ignore)
+
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value not in (None, (), {})}
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the organ asks of a table. None means units of 1/k_d for times, and the file's own for ages."""
+
+    max_row: float
+    time_unit: str | None
+    age_unit: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +83,13 @@ class Observations:
     sizes      time (float); size, parts, count or cells, count (int)
     positions  clone (int code); x, y, z if it varies, distance (float)
     distances  clone (int code); distance (float)
+    marks      subject (text); age (float); crypts, partial, whole (int)
+    patches    subject (text); age (float); size, count (int); or_more (bool)
     ========== ========================================================
 
-    Any kind may also have the text columns ``animal`` and ``group``. Sizes that were measured as angles
+    Marks lack ``partial`` if the file counts only whole crypts.
+    Any kind may also have the text column ``group``, and those without subjects ``animal``.
+    Sizes that were measured as angles
     keep them in ``angle`` (float, degrees), unless ``parts`` was set.
     """
 
@@ -66,7 +106,9 @@ class Observations:
         """How many clones there are. Counts are taken to follow the same clones; fractions do not say."""
         if self.kind == "fractions":
             return None
-        if self.kind == "sizes":
+        if self.kind == "marks":
+            return int(self.table.filter(["partial", "whole"]).sum(axis=None))
+        if self.kind in ("sizes", "patches"):
             return int(self.table["count"].sum())
         if self.kind == "counts":
             cohort = [name for name in ("group", "animal", "row") if name in self.table]

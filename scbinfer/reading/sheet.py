@@ -1,16 +1,19 @@
-"""A table whose columns are known but whose cells are unchecked, and the log of what is found in it."""
+"""Raw cells under our column names, where each came from, and the log of what is found in them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scbinfer import shell
 from scbinfer.errors import InputError
 
 SHOWN = 10
+
+type Answers = dict[str, list[str]]  # what each means, and the arguments that say so
 
 
 @dataclass(frozen=True)
@@ -18,28 +21,59 @@ class Origin:
     """Where lines come from, and what their format implies."""
 
     place: str  # as errors name it
+    name: str  # of the sheet, or else of the file
     line: str = "line"  # what one of its lines is called
+    first: int = 1  # the number of its first line
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    among_sheets: bool = False
+    headers: tuple[str, ...] = ()
+
+    def range(self, lines: ArrayLike, columns: ArrayLike) -> str:
+        """The smallest A1 range that holds these lines and columns, which count from 0."""
+        corners = (f"{letters(end(columns))}{end(lines) + 1}" for end in (np.min, np.max))
+        return f"{self.name}!" * self.among_sheets + ":".join(dict.fromkeys(corners))
+
+    def where(self, lines: ArrayLike) -> str:
+        numbers = np.unique(lines) + self.first
+        breaks = np.flatnonzero(np.diff(numbers) > 1)
+        runs = zip(numbers[np.r_[0, breaks + 1]], numbers[np.r_[breaks, -1]], strict=True)
+        spans = (a if a == b else f"{a}{', ' if b == a + 1 else '-'}{b}" for a, b in runs)
+        return f"{self.place}, {self.line}{'s' * (len(numbers) > 1)} {some(spans, 12)}"
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Raw cells under our column names, with their ``line`` and ``block``. A wide table is stacked."""
+    """A record for each value. Each has its ``sheet``, ``line``, ``block`` and ``NAME at``, the column."""
 
-    origin: Origin
-    family: str  # survival, sizes, positions or distances
+    origins: tuple[Origin, ...]
+    place: str
     cells: pd.DataFrame
-    headers: dict[str, str]  # our name -> the file's header
-    spare: pd.DataFrame  # ignored columns that might tell lines apart, under their own headers
-    texts: tuple[str, ...]  # the whole header
+    headers: dict[str, str]  # our name -> the file's headers
+    sources: dict[str, str]  # our name -> what --column calls its source
+    spare: pd.DataFrame  # the labels and columns that have no meaning yet, under what flags call them
     title: str
-    across: str | None  # what a wide table has a column for
+    across: tuple[str, ...]  # the labels that a wide table's header gives
     decimal: str = "."
 
     def where(self, chosen: pd.Series) -> str:
-        """The file and the lines of the chosen cells."""
-        return at_lines(self.origin, self.cells["line"][chosen.index[chosen]])
+        """The file and the lines of the chosen records."""
+        found = self.cells.loc[chosen.index[chosen]].groupby("sheet")["line"]
+        return "; ".join(self.origins[k].where(lines) for k, lines in found)
+
+    def renamed(self, old: str, new: str) -> "Sheet":
+        cells = self.cells.rename(columns={old: new, f"{old} at": f"{new} at"})
+        headers, sources = (
+            {new if name == old else name: text for name, text in own.items()}
+            for own in (self.headers, self.sources)
+        )
+        return replace(self, cells=cells, headers=headers, sources=sources)
+
+    def range(self, name: str) -> str:
+        """Where a column of the records lies, in the first sheet that has it."""
+        cells = self.cells[self.cells["sheet"] == self.cells["sheet"].iloc[0]]
+        columns = cells.get(f"{name} at", pd.Series([0])).dropna().astype(int).clip(0)
+        return self.origins[cells["sheet"].iloc[0]].range(cells["line"], columns if len(columns) else 0)
 
 
 @dataclass
@@ -47,28 +81,44 @@ class Log:
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    questions: list[dict[str, Any]] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
     unshown: int = 0
-    flagged: dict[tuple[str, int, str], str] = field(default_factory=dict)  # by place, line and header
+    flagged: dict[tuple[str, int, int], str] = field(default_factory=dict)  # by place, line and column
 
     def reject(self, sheet: Sheet, name: str, bad: pd.Series, remedy: str) -> None:
         """Record a problem with each cell of the column ``name`` where ``bad`` is true."""
         found = bad.index[bad.to_numpy(dtype=bool)]
-        cells = sheet.cells
         self.unshown += max(len(found) - SHOWN, 0)
         for i in found[:SHOWN]:
-            header = cells.at[i, f"{name} header"] if f"{name} header" in cells else sheet.headers[name]
-            where = (sheet.origin.place, cells.at[i, "line"], header)
-            if where not in self.flagged:  # stacking a wide table repeats its cells
-                value = quote(cells.at[i, name]) if str(cells.at[i, name]).strip() else "an empty cell"
-                place = f"{sheet.origin.place}, {sheet.origin.line} {where[1]}, column {quote(header)}"
-                self.flagged[where] = f"{place}: {value} {remedy}"
+            record = sheet.cells.loc[i]
+            origin, line, column = sheet.origins[record["sheet"]], record["line"], int(record[f"{name} at"])
+            if (origin.place, line, column) not in self.flagged:  # a wide table's records share cells
+                value = quote(record[name]) if str(record[name]).strip() else "an empty cell"
+                header = origin.headers[column] if column >= 0 else sheet.headers[name]
+                place = f"{origin.where(line)}, column {quote(header)}"
+                self.flagged[origin.place, line, column] = f"{place}: {value} {remedy}"
+                self.cells.append(origin.range(line, max(column, 0)))
+
+    def ask(self, problem: str, ask: str, cells: str, answers: Answers) -> None:
+        """Record a question. Its problem names the answers too, for those who see only the message."""
+        ways = some((shell.command(arguments) for arguments in answers.values()), 8, " | ")
+        self.problems.append(f"{problem} Answer with: {ways}")
+        listed = [{"means": means, "arguments": arguments} for means, arguments in answers.items()]
+        self.questions.append({"ask": ask, "cells": cells, "answers": listed})
+        self.cells.append(cells)
+
+    def absorb(self, other: "Log") -> None:
+        for name in ("notes", "assumptions", "problems", "questions", "cells"):
+            getattr(self, name).extend(getattr(other, name))
 
     def check(self) -> None:
-        """Raise the problems found so far, all at once and in the order of their lines."""
+        """Raise the problems and questions found so far, all at once and in the order of their lines."""
         cells = [self.flagged[where] for where in sorted(self.flagged, key=lambda where: where[:2])]
         if problems := self.problems + cells:
             more = self.unshown > 0 or len(problems) > SHOWN
-            raise InputError("\n".join(problems[:SHOWN] + ["More problems follow these."] * more))
+            message = "\n".join(problems[:SHOWN] + ["More problems follow these."] * more)
+            raise InputError(message, self.questions[:SHOWN], self.cells)
 
 
 def each(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:
@@ -82,24 +132,24 @@ def text_of(cell: object) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
+def letters(column: int) -> str:
+    return (letters(column // 26 - 1) if column > 25 else "") + chr(65 + column % 26)
+
+
+def column_of(name: str) -> int:
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(name.upper()[::-1])) - 1
+
+
 def quote(value: object) -> str:
     """A user's text, short and with its control characters escaped."""
     text = str(value)
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def some(items: Iterable[object], most: int = 6) -> str:
+def some(items: Iterable[object], most: int = 6, between: str = ", ") -> str:
     shown = [str(item) for item in items]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+    return between.join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def at_lines(origin: Origin, lines: ArrayLike) -> str:
-    numbers = np.unique(lines)
-    breaks = np.flatnonzero(np.diff(numbers) > 1)
-    runs = zip(numbers[np.r_[0, breaks + 1]], numbers[np.r_[breaks, -1]], strict=True)
-    spans = (a if a == b else f"{a}{', ' if b == a + 1 else '-'}{b}" for a, b in runs)
-    return f"{origin.place}, {origin.line}{'s' * (len(numbers) > 1)} {some(spans, 12)}"

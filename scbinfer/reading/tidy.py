@@ -10,19 +10,26 @@ import pandas as pd
 
 from scbinfer.errors import check_choice
 from scbinfer.reading import reader
-from scbinfer.reading.records import Observations, Reading
-from scbinfer.reading.sizes import in_parts
+from scbinfer.reading.kinds.sizes import in_eighths
+from scbinfer.reading.layouts.book import Seen
+from scbinfer.reading.records import Observations, Reading, Target
 
 
 def observe(data: str | Path | pd.DataFrame, by: str | None, settings: dict[str, Any]) -> Observations:
     for name in settings:
         check_choice("setting", name, [field.name for field in fields(Reading)])
     reading = Reading(**{name: value for name, value in settings.items() if value is not None})
-    return in_parts(reader.read(data, reading, max_row=math.inf, time_unit="day", by=by))
+    return without_organ(data, reading, by, [])
+
+
+def without_organ(data: str | Path | pd.DataFrame, reading: Reading, by: str | None, seen: list[Seen]) -> Observations:
+    saved = reader.with_layout(reading, by, "day")[1]
+    by = by or (saved.by if saved else None)
+    return in_eighths(reader.read_for(Target(math.inf, "day", None), data, reading, by, seen))
 
 
 def read(data: str | Path | pd.DataFrame, *, by: str | None = None, **reading: Any) -> pd.DataFrame:
-    """The tidy table that a fit would use, with times in days and lengths in cell diameters.
+    """The tidy table that a fit would use, with times in days, ages as written, and lengths in cell diameters.
 
     Parameters
     ----------

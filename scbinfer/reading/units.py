@@ -10,11 +10,11 @@ LENGTHS = (*MICRONS, "pixels")
 _SPELLINGS = {
     "second": "s sec secs second seconds",
     "minute": "min mins minute minutes",
-    "hour": "h hr hrs hour hours hpi",
-    "day": "d day days dpi",
-    "week": "w wk wks week weeks wpi",
+    "hour": "h hr hrs hour hours hpi stunden heures horas",
+    "day": "d day days dpi tage jour jours día días dia dias giorno giorni dag dagen",
+    "week": "w wk wks week weeks wpi woche wochen semaine semaines semana semanas",
     "month": "mo month months",
-    "year": "yr yrs year years",
+    "year": "yr yrs year years jahre ans años",
     "µm": "μm um micron microns micrometer micrometers micrometre micrometres",
     "nm": "nm",
     "mm": "mm",
@@ -33,6 +33,10 @@ def fold(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", _LOST_MICRO.sub("µ", _GARBLED.sub("", text)))
     return " ".join(text.casefold().split())
+
+
+def canonical(unit: str | None) -> str | None:
+    return None if unit is None else UNITS.get(fold(unit), fold(unit))
 
 
 def words(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The words that labs and programs use. To read a new export, add its words here."""
+"""The words that labs and programs use. They only propose: a word that is not here leads to a question."""
 
 import re
 from functools import lru_cache
@@ -10,11 +10,11 @@ _SYNONYMS = {
     "row": "row rows position pos startingrow startrow initialrow startingposition startposition "
     "initialposition cellposition cellrow rownumber | tier level",
     "time": "time times timepoint chase chasetime elapsed elapsedtime | t",
-    "survived": "survived surviving survivors retained remaining persisted persisting alive present kept "
+    "survived": "survived surviving survivors retained remaining persisted persisting persistent alive present kept "
     "| survival status outcome fate k censored censor",
-    "lost": "lost dead died gone extinct fractionlost proportionlost | loss losses event events",
+    "lost": "lost dead died gone absent disappeared extinct fractionlost proportionlost | loss losses event events",
     "total": "total n clones tracked followed labelled labeled samplesize crypts totalcrypts labelledcrypts "
-    "labeledcrypts | count",
+    "labeledcrypts cryptsscored scoredcrypts allcrypts | count numberofcrypts noofcrypts ncrypts",
     "fraction": "fraction frac proportion retention retentionprobability survivalprobability "
     "fractionretained fractionsurviving fractionsurvived survivingfraction survivalfraction "
     "retainedfraction proportionretained meanretention | probability | mean average",
@@ -25,49 +25,61 @@ _SYNONYMS = {
     "cells": "cells labelledcells labeledcells nichecells labellednichecells labelednichecells stemcells "
     "cellsperclone cellcount",
     "monoclonal": "monoclonal monoclonalcrypts fixed fixedcrypts fullylabelled fullylabeled wpc "
-    "| full whole clonal",
-    "partial": "partial partialcrypts partiallylabelled partiallylabeled polyclonal ppc | mixed",
+    "wholecrypts fullcrypts whollypopulatedcrypts | full whole clonal",
+    "partial": "partial partialcrypts partiallylabelled partiallylabeled polyclonal ppc "
+    "partiallypopulatedcrypts | mixed",
+    "age": "age ages patientage subjectage donorage",
+    "patch": "patch patchsize patchsizes cryptsperpatch cryptsinpatch",
     "count": "count counts frequency freq number clonecount cryptcount numberofclones noofclones "
-    "nclones numberofcrypts noofcrypts ncrypts",
+    "nclones numberofcrypts noofcrypts ncrypts patches patchcount",
     "clone": "clone cloneid clonenumber cloneno clonename lineage lineageid parentclone parentclones | id",
     **{
         axis: "@ position@ @position cellposition@ centroid@ @centroid pos@ @pos @coordinate @coord "
-        "locationcenter@ center@ centre@ | @m areashapecenter@".replace("@", axis)
+        "spotposition@ locationcenter@ center@ centre@ | @m areashapecenter@".replace("@", axis)
         for axis in "xyz"
     },
     "slice": "slice plane zslice zplane",
     "distance": "distance distances dist nearestmatedistance nearestneighbordistance "
     "nearestneighbourdistance nndistance nnd",
-    "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno",
+    "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno subject subjectid",
     "synthetic": "synthetic",
     "image": "image imagename imagenumber imageid originalimagename | file filename tip tipid teb fov field",
     "label": "label",  # Fiji's name for the image
-    "frame": "frame timeindex metadataframe | positiont",
+    "frame": "frame timeindex metadataframe spotframe | positiont",
     "class": "class classification | type markertype counter originalcomponentname",
     "unit": "unit units",
 }
-NAMES = [name for name in _SYNONYMS if name not in ("spread", "slice", "label", "class", "unit")]
+ALIASES = {"subject": "animal", "crypts": "total", "whole": "monoclonal"}  # as tables of marks call them
+NAMES = [*(name for name in _SYNONYMS if name not in ("spread", "slice", "label", "class", "unit")), *ALIASES]
 WEAK = 2  # the rank of a word after the bar; our own name has 0, and a synonym 1
 TERSE = 3  # the rank of a time column headed only "d" or "min"
 _FILLER = {"#", "n", "no", "num", "number", "of", "in", "the", "clones"}
 
-# The columns that each family of tables can use.
-FAMILIES = {
-    "survival": "row time survived lost total fraction clone animal synthetic",
-    "sizes": "time size parts angle cells monoclonal partial count total fraction animal synthetic",
-    "positions": "x y z slice clone class image label frame unit time animal synthetic",
-    "distances": "distance clone image frame unit time animal synthetic",
-}
 SIZES = ("monoclonal", "size", "angle", "cells")
 OUTCOMES = ("survived", "lost", "fraction")
-MEASURED = ("row", *SIZES, "time", *OUTCOMES, "total", "partial", "count", "x", "y", "z", "distance")
+KEYS = ("row", "size", "angle", "cells", "patch", "time", "age")  # they say where a value belongs
+COUNTED = (*OUTCOMES, "monoclonal", "partial", "total", "count")
+HELD = (*COUNTED, "spread", "size", "angle", "cells")  # what a wide table's columns may hold
+MEASURED = (*KEYS, *COUNTED, "x", "y", "z", "distance")
 
 # Headers of columns that are not used: those that tell experiments apart, those that may, and asides.
 CONDITIONS = re.compile(r"condition|genotype|treat|group|cohort|strain|tissue|organ\b|diet|drug|dose")
 BATCHES = re.compile(r"sample|experiment|replicate|gland|region|colou?r|channel|surpass")
-ASIDES = re.compile(r"note|comment|remark|date|observer|scorer|operator|sex|cage|colou?r|quality|image|file")
+COLOURS = re.compile(r"colou?r")
+ASIDES = re.compile(
+    r"note|comment|remark|\bdate|observer|scorer|scored by|operator|\bsex\b|gender|cage|colou?r|image|file"
+    r"|weight|^age\b|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
+)
+DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier")
+BENIGN = re.compile(  # remarks on a time or a row that make no group of it
+    r"(?i)(?:[(\[]|[-–—,;:] )(?:(?:last|first|final)(?: \w+)?|end(?:point)?|start|base(?:line)?|[ap]m)(?:[)\]]|$)"
+    r"|\b(?:at|on|time)\b"
+)
+_COUNTING = "one two three four five six seven eight nine ten eleven twelve"
+NUMBER_WORDS = {word: number for number, word in enumerate(_COUNTING.split(), 1)}
 
 # Cells.
+NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?( ?/ ?\d+| ?%)?", re.IGNORECASE)
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "?", "."}
 MINUS = {"-", "–", "—", "−"}
 _YES = "1 1.0 1,0 yes y true t retained survived alive present kept censored + ✓ ✔ wahr vrai"
@@ -79,7 +91,7 @@ PARTS = {"halves": 2, "quarters": 4, "quadrants": 4, "sixths": 6, "eighths": 8, 
 PARTS |= {"tenths": 10, "twelfths": 12, "sixteenths": 16}
 UNLABELLED = re.compile(
     r"(.*[: ])?neg(ative)?|un(label+ed|classified|assigned|known|stained)"
-    r"|(no|not|non)[ _-]?(clone|label+(ed)?)|background|bg|noise|ignore\*?|<na>|-1"
+    r"|(no|not|non)[ _-]?(clone|label+(ed)?)|background|bg|noise|ignore\*?|<na>|-1|[^+]*[^\W_] ?(-|−|neg|-ve)"
 )
 _OF = r"(:|\.| ?\(.*\)| ?(±|\+/-).*|( of)?( all)?( mice| animals| rows| clones| crypts| data| \w+ mice)?:?)"
 SUMMARIES = re.compile(rf"((grand |sub)?totals?|sum|mean|average|avg|median){_OF}")
@@ -87,7 +99,8 @@ SUMMARIES = re.compile(rf"((grand |sub)?totals?|sum|mean|average|avg|median){_OF
 POOLS = re.compile(rf"(all|pool|pooled|combined|overall|together){_OF}")
 SPREADS = re.compile(rf"(s\.?d|s\.?e|s\.?e\.?m|st\.? ?dev|std){_OF}")
 EXTREMES = re.compile(r"(min|max|n|count):?")
-FULL = re.compile(r"full|whole|complete|monoclonal|fixed")
+FULL = re.compile(r"(full|whole|complete|monoclonal|fixed|wpc|(fully|wholly) \w+)( crypts?| clones?)?")
+PARTIAL = re.compile(r"(partial|polyclonal|mixed|ppc|partially \w+)( crypts?| clones?)?")
 ERRORS = ["#ERROR!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"]
 
 _MEANINGS: dict[str, dict[str, int]] = {}
@@ -112,6 +125,10 @@ def meanings(header: str) -> dict[str, int]:
         r"\w+(locationcenter[xyz])", short
     ):  # CellProfiler puts the object's name first
         return _MEANINGS[centre[1]]
+    if {"patient", "donor"} & {*bare} and not found:
+        return {"animal": 1}
+    if bare[:2] == ["age", "at"]:
+        return {"age": 1}
     if unit == "%" and ("survived" in found or not bare or bare[-1:] in (["clones"], ["crypts"])):
         return {"fraction": 1}
     if "size" in found and "cells" in words(header):

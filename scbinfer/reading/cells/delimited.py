@@ -5,13 +5,18 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 from scbinfer.errors import InputError
-from scbinfer.reading.headers import SEARCHED, Header, find_header
+from scbinfer.reading.cells.grid import Grid, grid_of
+from scbinfer.reading.exports import programs
 from scbinfer.reading.limits import LIMITS, check_limit
-from scbinfer.reading.sheet import Log
+from scbinfer.reading.sheet import Log, Origin
+from scbinfer.reading.vocabulary import NUMERIC
 
+_LARGE = 5_000_000  # bytes
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,66 +46,73 @@ def to_utf8(place: str, data: bytes, encoding: str | None) -> tuple[bytes, str |
     return data.replace(b"\0", b""), guessed
 
 
-def sniff(place: str, data: bytes, mapping: dict[str, str]) -> tuple[str, Header]:
-    """The delimiter under which a header appears, and that header."""
+def grid(origin: Origin, data: bytes, log: Log) -> Grid:
+    """The file's cells. A cell that holds line breaks is followed by empty lines, which keep the count."""
+    place = origin.place
     check_limit(place, "line length", max(map(len, io.BytesIO(data)), default=0))
     csv.field_size_limit(max(csv.field_size_limit(), LIMITS["line length"][0]))
-    tried: list[tuple[str, Header]] = []
-    for delimiter in ",\t;| ":
-        if delimiter == " " and any(header.candidates and len(header.texts) > 1 for _, header in tried):
-            break  # spaces would find a header in the words of a title
-        try:
-            head = [cells for _, cells in islice(_records(data[:2_000_000], delimiter), SEARCHED)]
-        except csv.Error:
-            continue
-        header = find_header(head, mapping)
-        if header.family and len(header.candidates) + len(header.visits) > 1:
-            return delimiter, header
-        tried.append((delimiter, header))
-    if not tried:
+    delimiter, head = _sniff(place, data[:2_000_000])
+    extras = programs.extras(head) if len(data) > _LARGE else []
+    lines: list[list[str]] = []
+    kept = 0
+    try:
+        for end, cells in _records(data, delimiter):
+            breaks = end - len(lines) - 1
+            # A cell that holds whole records has swallowed them.
+            if breaks and any(c.partition("\n")[2].count(delimiter) >= len(cells) - 1 > 0 for c in cells):
+                raise csv.Error
+            if extras and end > len(head) and len(cells) > extras[-1]:
+                for j in extras:
+                    cells[j] = ""
+                kept -= len(extras)
+            lines.append(cells)
+            lines += [[]] * breaks
+            if (kept := kept + len(cells)) > LIMITS["cells"][0]:
+                check_limit(place, "cells", kept)
+    except csv.Error:
+        raise InputError(f"{place}, line {len(lines) + 1}: a quote is opened and not closed. Close it.") from None
+    _name_r_rows(place, data, delimiter, lines, log)
+    return grid_of(replace(origin, delimiter=delimiter), lines)
+
+
+def _sniff(place: str, data: bytes) -> tuple[str, list[list[str]]]:
+    """The delimiter that sets the most numbers free, and the first lines."""
+    heads = {}
+    for delimiter in "\t;|, ":
+        with suppress(csv.Error):
+            heads[delimiter] = [cells for _, cells in islice(_records(data, delimiter), 200)]
+    if not heads:
         raise InputError(f"{place}: a cell near the top never ends. Look for a quote that is not closed.")
 
-    def promise(pair: tuple[str, Header]) -> tuple[bool, bool, int, int]:
-        delimiter, header = pair
-        divides = delimiter != " " and len(header.texts) > 1
-        return bool(header.family), divides, len(header.candidates), len(header.texts)
+    def promise(delimiter: str) -> tuple[float, int]:
+        divided = [line for line in heads[delimiter] if len(line) > 1]
+        numbers = sum(bool(NUMERIC.fullmatch(cell.strip())) for line in divided for cell in line)
+        if delimiter == " ":  # it also frees the numbers in titles and remarks
+            rivals = any(sum(len(line) > 1 for line in heads.get(d, ())) >= len(divided) for d in "\t;|,")
+            return -1 if rivals else numbers / 2, 0
+        # Commas also divide the numbers of a file with decimal commas.
+        split = delimiter == "," and sum(bool(re.search("[;\t|]", "".join(line))) for line in divided)
+        return numbers * (2 * split <= len(divided)), len(divided)
 
-    return max(tried, key=promise)
+    best = max(heads, key=promise)
+    return best, heads[best]
 
 
-def with_row_names(
-    place: str, data: bytes, delimiter: str, header: Header, mapping: dict[str, str], log: Log
-) -> Header:
+def _name_r_rows(place: str, data: bytes, delimiter: str, lines: list[list[str]], log: Log) -> None:
     """R's write.table begins each line with a name, for which the header has no cell."""
-    lines = [line for line in header.below if any(line)]
-    names = [line[0] for line in lines]
-    longer = all(len(line) == len(header.texts) + 1 for line in lines) and any(line[-1] for line in lines)
-    if len(header.own) != 1 or not longer or len(set(names)) < len(names):
-        return header
+    header, *below = [line for line in lines[:100] if len(line) > 1 and any(line)] or [[]]
+    names = [line[0] for line in below]
+    longer = all(len(line) == len(header) + 1 for line in below) and any(line[-1] for line in below)
+    if not longer or len(set(names)) < len(names) or not any(map(NUMERIC.fullmatch, below[0][1:])):
+        return
     if f'\n"{names[0]}"{delimiter}'.encode() not in data[:2_000_000]:
         if delimiter == "," or not all(map(str.isdecimal, names)):  # a decimal comma also makes lines longer
-            return header
+            return
         log.assumptions.append(
             f"{place} has one header too few, so its first column was taken for R's row names. "
             "If it is not, give every column a header."
         )
-    return find_header([*header.above, ["row names", *header.own[0]], *header.below], mapping)
-
-
-def split_lines(place: str, data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record, with the number of the line on which it starts."""
-    start = 1
-    try:
-        for end, cells in _records(data, delimiter):
-            # A cell may hold a line break, but one that holds whole records has swallowed them.
-            if end > start and any(
-                cell.partition("\n")[2].count(delimiter) >= len(cells) - 1 > 0 for cell in cells
-            ):
-                raise csv.Error
-            yield start, cells
-            start = end + 1
-    except csv.Error:
-        raise InputError(f"{place}, line {start}: a quote is opened and not closed. Close it.") from None
+    header.insert(0, "row names")
 
 
 def _records(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.cells import labels, numbers
-from scbinfer.reading.clones import clone_table, labelled
-from scbinfer.reading.depth import depth
+from scbinfer.reading.values import labels, numbers
+from scbinfer.reading.kinds.clones import clone_table, labelled
 from scbinfer.reading.distances import nearest_mate
+from scbinfer.reading.exports import programs
 from scbinfer.reading.records import Kind, Reading
-from scbinfer.reading.sheet import Log, Sheet, plural, some
-from scbinfer.reading.units import LENGTHS, unit_in, words
+from scbinfer.reading.sheet import Log, Sheet, plural, quote, some
+from scbinfer.reading.units import LENGTHS, MICRONS, unit_in, words
 
 # The model's median is between 1 and about 4 cell diameters, but in projection cells overlap.
 PLAUSIBLE = (0.2, 6)
-_EITHER = "pixels or µm"
+_STEP = "--z-step gives the distance between slices, in the unit of x and y"
 
 
 def cell_table(sheet: Sheet, alone: bool, reading: Reading, log: Log) -> tuple[pd.DataFrame, set[str]]:
     """One file's cells, with its clones numbered from 0, and the units of length that it states."""
-    implied = _implied_unit(sheet)
+    implied = programs.implied_unit(sheet.headers.get("x", ""), sheet.origins[0].headers, "clone" in sheet.headers)
     sheet = labelled(sheet, log)
-    cells, table = sheet.cells, clone_table(sheet, alone, log)
+    cells, table = sheet.cells, clone_table(sheet, alone, reading, log)
     found = {unit_in(text) for text in labels(cells["unit"]).unique()} if "unit" in cells else set()
     for name in ("x", "y") if "x" in cells else ("distance",):
         table[name], written = numbers(sheet, name, log, LENGTHS)
@@ -33,17 +33,42 @@ def cell_table(sheet: Sheet, alone: bool, reading: Reading, log: Log) -> tuple[p
         log.reject(
             sheet, "distance", table["distance"] <= 0, "is not a distance between two cells. Remove it."
         )
-    elif (z := depth(sheet, table, min(units, default=None), reading, log)) is not None:
+    elif (z := _depth(sheet, table, min(units, default=None), reading, log)) is not None:
         table["z"] = z
     return table, units
 
 
-def _implied_unit(sheet: Sheet) -> set[str]:
-    x = sheet.headers.get("x", "")
-    if x.startswith("axis-") or words(x)[:2] in (["location", "center"], ["areashape", "center"]):
-        return {"pixels"}  # napari and CellProfiler
-    fiji = x in ("X", "XM") and not sheet.texts[0] and "clone" not in sheet.headers
-    return {_EITHER} if fiji else set()
+def _depth(
+    sheet: Sheet, table: pd.DataFrame, unit: str | None, reading: Reading, log: Log
+) -> pd.Series | None:
+    """z for the cells of ``table``, whose x and y are in ``unit``; None if it cannot be known."""
+    name = "z" if "z" in sheet.cells else "slice"
+    if name not in sheet.cells:
+        return None
+    header, (z, written) = sheet.headers[name], numbers(sheet, name, Log(), LENGTHS)
+    if not (z.groupby(table["clone"]).nunique() > 1).any():
+        log.notes.append(f"{quote(header)} does not vary within a clone of {sheet.place}.")
+        return z.fillna(0)
+    own = unit_in(header) or written.max()
+    if own in MICRONS and (unit in MICRONS or unit is None):
+        return z * (MICRONS[own] / MICRONS[unit or own])
+    whole = (z.dropna() % 1 == 0).all()
+    counted = name == "slice" or {"slice", "slices", "plane"} & {*words(header)} or "pixels" in (own, unit)
+    # Whole numbers beside measured x and y are slices, unless the file gives all three a unit.
+    counted = counted or (whole and "unit" not in sheet.cells and (table[["x", "y"]] % 1 > 0).any(axis=None))
+    if reading.z_step and (counted or unit not in MICRONS or "unit" not in sheet.cells):
+        log.notes.append(f"{quote(header)} was multiplied by a step of {reading.z_step:g}.")
+        return z * reading.z_step
+    if counted:
+        log.assumptions.append(
+            f"{quote(header)} seems to count slices, so depth was left out. {_STEP}; 1 if it is in that unit."
+        )
+        return None
+    if whole and "unit" not in sheet.cells and reading.cell_diameter not in (None, 1):
+        log.assumptions.append(
+            f"{quote(header)} was read in the unit of x and y. If it counts slices, {_STEP}."
+        )
+    return z
 
 
 def dispersion_table(
@@ -57,7 +82,7 @@ def dispersion_table(
         units |= stated
     if len({frozenset(table) - {"z"} for table in tables}) > 1:
         log.problems.append(f"The files of {place} have different columns. Give all of them the same.")
-    if len(units - {_EITHER}) > 1:
+    if len(units - {programs.EITHER}) > 1:
         log.problems.append(f"{place} mixes units of length ({some(sorted(units))}). Export all in one unit.")
     elif units and cell_diameter is None:
         log.problems.append(

@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from scbinfer.reading.labels import date_in, is_full, plain, said
+from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, quote, text_of
-from scbinfer.reading.units import UNITS, fold
-from scbinfer.reading.vocabulary import FLAGS, MEASURED, MISSING
+from scbinfer.reading.units import LENGTHS, UNITS, fold
+from scbinfer.reading.vocabulary import FLAGS, KEYS, MEASURED, MISSING, NUMERIC, PARTIAL
 
 _NUMBER = {
     point: re.compile(
@@ -23,6 +25,8 @@ _NUMBER = {
 }
 _OUT_OF = re.compile(r"/|\bout of\b|\bof\b")
 _GLOSS = re.compile(r" ?\( ?[\d.,]+ ?% ?\)$|^[\d.,]+ ?% ?\((?=\d+ ?/)|(?<=\d)\)$")
+_VALUE = re.compile(r"[-+−'>≥=.,]* ?((row|position|pos|size|day|week|hour|d|t|w) ?)?\+?\d")
+_AMOUNT = re.compile(r"([-+]?(?:\d{1,12}[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?) ?(?:/ ?(\d{1,9}))? ?%?(?: ?\(.*\))?")
 _LARGEST = 1e12
 
 
@@ -30,9 +34,9 @@ def settle_decimal(sheet: Sheet, stated: str | None, log: Log) -> Sheet:
     """Decide between a decimal point and a decimal comma, from every number in the sheet."""
     if stated:
         return replace(sheet, decimal=stated)
-    names = [name for name in MEASURED if name in sheet.cells and name != sheet.across]
+    names = [name for name in MEASURED if name in sheet.cells and name not in sheet.across]
     text = "\n".join(_all_text(sheet.cells[name].to_numpy(), "\n") for name in names)
-    if "," not in text and sheet.origin.delimiter != ";":
+    if "," not in text and sheet.origins[0].delimiter != ";":
         return sheet
     for point, mark in (".,", ",."):
         # A mark that cannot be separating thousands settles it, and so does one that can only be.
@@ -59,6 +63,46 @@ def settle_decimal(sheet: Sheet, stated: str | None, log: Log) -> Sheet:
 
 def blank(cells: pd.Series) -> pd.Series:
     return each(cells, lambda cell: fold(str(cell)) in MISSING).astype(bool)
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell could be data of some kind, and not a header or a remark."""
+    worded = fold(text) in FLAGS or is_full(text) or PARTIAL.fullmatch(fold(text)) or date_in(text)
+    return bool(worded or _VALUE.match(fold(plain(text))))
+
+
+def usable(cells: np.ndarray, name: str) -> np.ndarray:
+    """Where a column holds what the column that we call ``name`` should."""
+
+    def fits(cell: object) -> bool:
+        if not isinstance(cell, str) or NUMERIC.fullmatch(text := plain(cell)):
+            return True
+        if name in KEYS:
+            found = said(text, ("time" if name == "age" else name,))
+            worded = name not in ("time", "age", "row") and (is_full(text) or PARTIAL.fullmatch(fold(text)))
+            return bool(worded or (found.keys() & {*KEYS, "number"} and "rest" not in found))
+        value, unit = quantity(text, "," if "," in text else ".")
+        return not np.isnan(value) and unit in ("", "%", *LENGTHS)
+
+    with suppress(ValueError, TypeError, OverflowError):
+        return ~np.isnan(cells.astype(float))
+    return each(pd.Series(cells, dtype=object), fits).to_numpy(dtype=bool)
+
+
+def amounts(cells: pd.Series, whole: bool = False) -> pd.Series:
+    """The number with which each cell begins, for judging structure; with ``whole``, 3/8 is 0.375."""
+
+    def amount(cell: object) -> float:
+        found = _AMOUNT.fullmatch(str(cell).strip())
+        if not found:
+            return np.nan
+        return float(found[1].replace(",", ".")) / ((float(found[2]) or np.nan) if whole and found[2] else 1)
+
+    return each(cells, amount).astype(float)
+
+
+def runs(values: pd.Series) -> int:
+    return int((values != values.shift()).sum())
 
 
 def numbers(sheet: Sheet, name: str, log: Log, units: Collection[str] = ()) -> tuple[pd.Series, pd.Series]:
@@ -89,11 +133,12 @@ def counts(sheet: Sheet, name: str, log: Log, part: pd.Series | None = None) -> 
     return values.reindex(sheet.cells.index)
 
 
-def out_of(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+def out_of(cells: pd.Series, ratios: bool = True) -> tuple[pd.Series, pd.Series]:
     """The 44 of each cell, and the 49 of those that are written as 44/49 or 44/49 (90%)."""
 
     def halves(cell: object) -> list[object]:
-        return [*_OUT_OF.split(_GLOSS.sub("", cell.strip()[:200]), 1)] if isinstance(cell, str) else [cell]
+        bare = _GLOSS.sub("", cell.strip()[:200]) if isinstance(cell, str) else cell
+        return [*_OUT_OF.split(bare, 1)] if ratios and isinstance(bare, str) else [bare]
 
     split = each(cells, halves)
     return split.str[0].astype(object), split[split.str.len() == 2].str[-1].astype(object)
@@ -159,7 +204,7 @@ def labels(cells: pd.Series) -> pd.Series:
     return each(cells, label).astype(str)
 
 
-def identities(sheet: Sheet, log: Log) -> pd.DataFrame:
+def identities(sheet: Sheet, reading: Reading, log: Log) -> pd.DataFrame:
     """The text columns that say whose a line is: ``group``, ``animal`` and ``clone``, where present."""
     table = pd.DataFrame(index=sheet.cells.index)
     for name in ("group", "animal", "clone"):
@@ -170,17 +215,33 @@ def identities(sheet: Sheet, log: Log) -> pd.DataFrame:
             log.notes.append(f"The column {header} is empty, and was not used.")
             continue
         log.reject(sheet, name, text == "", f"does not say which {name} this is. Fill it in on every line.")
-        table[name] = text = _one_spelling(
-            text, header, name == "animal" or ("x" in sheet.cells and name == "clone"), log
-        )
+        if name == "group":
+            _doubt_spelling(sheet, text, reading, log)
+        else:
+            text = _one_spelling(text, header, name == "animal" or "x" in sheet.cells, log)
+        table[name] = text
         distinct = [] if name == "clone" else text.unique().tolist()
-        if (encoding := sheet.origin.guessed_encoding) and (odd := [t for t in distinct if not t.isascii()]):
+        if (encoding := sheet.origins[0].guessed_encoding) and (odd := [t for t in distinct if not t.isascii()]):
             log.assumptions.append(f"{quote(odd[0])} was read as {encoding} text. --encoding decides it.")
     return table
 
 
+def _doubt_spelling(sheet: Sheet, text: pd.Series, reading: Reading, log: Log) -> None:
+    """Groups that differ only in case, spaces or a full stop. As genotypes, Aa and aa are meant to."""
+    spellings: dict[str, str] = {}
+    for label in text.value_counts().index:
+        usual = spellings.setdefault(re.sub(r"[\s_]|\.(?!\d)", "", label.casefold()), label)
+        if usual != label and label not in (reading.rename.get(label), reading.rename.get(usual)) and reading.rename.get(usual) != usual:
+            log.ask(
+                f"{sheet.where(text == label)}: the group {quote(label)} is spelled almost as {quote(usual)} is.",
+                f"Are {quote(label)} and {quote(usual)} one group?",
+                replace(sheet, cells=sheet.cells[text == label]).range("group"),
+                {"Yes, one": ["--rename", f"{label}={usual}"], "No, two": ["--rename", f"{label}={label}"]},
+            )
+
+
 def _one_spelling(text: pd.Series, header: str, merge: bool, log: Log) -> pd.Series:
-    """Labels that differ only in letter case. As genotypes or as single letters, they may be meant to."""
+    """Labels that differ only in letter case. As single letters, they may be meant to."""
     distinct = text.unique().tolist()
     if len(set(map(str.casefold, distinct))) == len(distinct):
         return text

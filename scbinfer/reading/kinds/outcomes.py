@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.cells import blank, counts, flags, out_of, quantity
+from scbinfer.reading.values import blank, counts, flags, out_of, quantity
 from scbinfer.reading.records import Kind
-from scbinfer.reading.shares import misfits, shares
+from scbinfer.reading.kinds.shares import misfits, shares
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote
 from scbinfer.reading.units import fold, says_percent, words
 from scbinfer.reading.vocabulary import FATES, MINUS, OUTCOMES, WEAK, meanings
@@ -33,7 +33,7 @@ def observed(sheet: Sheet, log: Log) -> Sheet:
         for other in {"lost", "total"} & {*cells} - ({name} if not sheet.across else {name, "total"}):
             unseen &= blank(cells[other])
     if unseen.all():
-        raise InputError(f"{sheet.origin.place}: the column {quote(sheet.headers[name])} is empty.")
+        raise InputError(f"{sheet.place}: the column {quote(sheet.headers[name])} is empty.")
     if unseen.any():
         said = f"{plural(int(unseen.sum()), 'empty cell')} taken as not observed, rather than lost"
         if (flags(cells[name][~unseen]) == 1).all():
@@ -58,6 +58,10 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
         return "counts", _counts(sheet, name, above, below, log), [name, "total"]
     if name == "fraction":
         return _from_shares(sheet, name, log)
+    worded = each(cells[name], lambda cell: bool(FATES.fullmatch(fold(str(cell))))).all()
+    if worded and "total" in cells and "clone" not in cells and flags(cells[name]).nunique() == 2:
+        total = counts(sheet, "total", log)  # a line for the clones kept, and one for those lost
+        return "counts", pd.DataFrame({"survived": total * flags(cells[name]), "total": total}), [name, "total"]
     if "clone" in cells and ("total" not in cells or yes_no):
         return "histories", _fates(sheet, name, stated, log), [name, "clone"]
     if _are_shares(sheet, name, above, totalled, log):
@@ -74,7 +78,7 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
         log.assumptions.append("Each line was read as a clone of its own. --column clone=HEADER decides it.")
         return "histories", _fates(sheet, name, stated, log), [name]
     raise InputError(
-        f"{sheet.origin.place}: {quote(sheet.headers[name])} needs a total or a clone column "
+        f"{sheet.place}: {quote(sheet.headers[name])} needs a total or a clone column "
         "beside it (--column total=HEADER), or cells such as 44/49 or 90%."
     )
 
@@ -107,7 +111,7 @@ def _from_shares(sheet: Sheet, name: str, log: Log) -> tuple[Kind, pd.DataFrame,
     share = shares(sheet, name, log)
     share = (1 - share).round(12) if name == "lost" else share
     # Beside a mean or its error, n counts the mice.
-    averaged = any("spread" in meanings(w) or w in ("mean", "average") for t in sheet.texts for w in words(t))
+    averaged = any("spread" in meanings(w) or w in ("mean", "average") for t in sheet.origins[0].headers for w in words(t))
     averaged |= bool(re.search("mice|mouse|animal|replicate", fold(sheet.headers.get("total", ""))))
     if "total" in sheet.cells and not averaged and share.notna().all():
         total = counts(sheet, "total", Log())
@@ -163,7 +167,7 @@ def _fates(sheet: Sheet, name: str, stated: bool, log: Log) -> pd.DataFrame:
     if name == "lost":
         log.notes.append(f"In {quote(header)}, 1 or yes means that the clone was lost.")
         return coded.where(spelled, 1 - coded).to_frame("survived")
-    vague = sheet.across == "row" or (not sheet.across and meanings(header).get(name, 0) == WEAK)
+    vague = "row" in sheet.across or (not sheet.across and meanings(header).get(name, 0) == WEAK)
     owners = [own for own in ("group", "animal", "clone") if own in cells]
     if (
         vague
@@ -177,13 +181,12 @@ def _fates(sheet: Sheet, name: str, stated: bool, log: Log) -> pd.DataFrame:
 
 def _doubt_status(sheet: Sheet, coded: pd.Series, log: Log) -> None:
     """With one line a clone, R and Prism write 1 for the event, which is the loss."""
-    header = sheet.headers["survived"]
+    header, source = sheet.headers["survived"], sheet.sources["survived"]
     doubt = f"each clone has one line, so 1 in {quote(header)} may mean lost, as in R and Prism, or retained."
-    flag = header if re.fullmatch(r"\w+", header) else "HEADER"
-    remedy = f"Say which with --column lost={flag} or --column survived={flag}."
-    if sheet.across:
-        remedy = "Write 'lost' and 'retained' instead."
     times = each(sheet.cells["time"], lambda cell: quantity(cell, sheet.decimal)[0]).astype(float)
     if coded[times < times.max()].mean() > 0.9:  # only a loss ends a clone's record early
-        raise InputError(f"{sheet.origin.place}: {doubt} {remedy}")
-    log.assumptions.append(f"In {sheet.origin.place}, {doubt} It was read as retained. {remedy}")
+        answers = {"Lost": ["--column", f"lost={source}"], "Retained": ["--column", f"survived={source}"]}
+        log.ask(f"{sheet.place}: {doubt}", f"What does 1 mean in {quote(header)}?", sheet.range("survived"), answers)
+        log.check()
+    remedy = f"Say which with --column lost={source} or --column survived={source}."
+    log.assumptions.append(f"In {sheet.place}, {doubt} It was read as retained. {remedy}")

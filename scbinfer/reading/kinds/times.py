@@ -6,25 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.cells import numbers
+from scbinfer.reading.values import numbers
+from scbinfer.reading.labels import said
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, quote, some
-from scbinfer.reading.units import SECONDS, UNITS, fold, unit_in
-from scbinfer.reading.visits import plain_time
-
-
-def canonical(unit: str | None) -> str | None:
-    return None if unit is None else UNITS.get(fold(unit), fold(unit))
+from scbinfer.reading.units import SECONDS, canonical, fold, unit_in
 
 
 def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd.Series:
-    place, target, setting = sheet.origin.place, canonical(organ_unit), canonical(reading.time_unit)
-    plain = sheet.cells.assign(time=each(sheet.cells["time"], plain_time).astype(object))
-    values, units = numbers(replace(sheet, cells=plain), "time", log, SECONDS)
-    if wide := sheet.across == "time":
-        units = sheet.cells["time unit"]
-    header = "" if wide else sheet.headers["time"]
-    in_header = unit if (unit := unit_in(header)) in SECONDS else None
+    place, target, setting = sheet.place, canonical(organ_unit), canonical(reading.time_unit)
+    values, units, in_header = _written(sheet, "time", log)
     stated = sorted({*units[values.notna()].unique(), in_header or ""} - {""})
     bare = (units == "") & (values.abs() > 0) & (in_header is None)
     if setting and stated and setting not in stated and not bare.any():
@@ -56,8 +47,45 @@ def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) ->
         times = times.mask(units == unit, times * SECONDS[unit] / SECONDS[target])
         log.notes.append(f"Times were converted from {unit}s to {target}s.")
     if not (stated or setting):
-        _doubt_unit(sheet.headers["time"], wide, times, target, log)
+        _doubt_unit(sheet.headers["time"], "time" in sheet.across, times, target, log)
     return times.round(12) + 0.0  # so that 1.1 - 0.1 and 24 h are the same day
+
+
+def ages(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd.Series:
+    """Subjects' ages. With no organ they stay in their own unit."""
+    values, units, in_header = _written(sheet, "age", log)
+    stated = sorted({*units[values.notna()]} - {""})
+    default = in_header or canonical(reading.time_unit) or (stated[0] if len(stated) == 1 else "")
+    log.reject(sheet, "age", (units == "") & bool(stated and not default), "has no unit, as others do. Add it.")
+    log.reject(sheet, "age", values <= 0, "is not an age. Write one above 0, or remove the line.")
+    units, target = units.where(units != "", default), canonical(organ_unit)
+    if target is None:
+        target = default or max(stated, key=SECONDS.__getitem__, default="")
+        log.notes.append(f"Ages are in {target}s." if target else "Ages are as written; a fit takes them in the organ's unit.")
+    elif not (default or stated) and target != "year":
+        log.assumptions.append(
+            f"The ages name no unit, and were read in the organ's, {target}s. If they are years, set --time-unit year."
+        )
+    for unit in sorted({*units} - {"", target}):
+        if unit not in SECONDS or target not in SECONDS:
+            raise InputError(f"{sheet.place} has ages in {unit}s, and the organ has no such unit. Give it a time_unit.")
+        values = values.mask(units == unit, values * SECONDS[unit] / SECONDS[target])
+        log.notes.append(f"Ages were converted from {unit}s to {target}s.")
+    return values.round(12)
+
+
+def _written(sheet: Sheet, name: str, log: Log) -> tuple[pd.Series, pd.Series, str | None]:
+    """The numbers in a column of times, the unit in each cell, and the unit in its header."""
+    label = name in sheet.across or (sheet.cells[f"{name} at"] < 0).all()
+
+    def core(cell: object) -> object:
+        found = said(cell, ("time",)) if isinstance(cell, str) else {}
+        text = found["time"] if found.keys() == {"time"} and " " in found["time"] else cell
+        return re.sub("[.,]", sheet.decimal, text) if label and isinstance(text, str) else text
+
+    plain = sheet.cells.assign(**{name: each(sheet.cells[name], core).astype(object)})
+    unit = None if name in sheet.across else unit_in(sheet.headers[name])
+    return *numbers(replace(sheet, cells=plain), name, log, SECONDS), unit if unit in SECONDS else None
 
 
 def _doubt_unit(header: str, wide: bool, times: pd.Series, target: str | None, log: Log) -> None:

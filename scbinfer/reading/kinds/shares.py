@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from scbinfer.reading.cells import numbers
+from scbinfer.reading.values import numbers
 from scbinfer.reading.sheet import Log, Sheet, quote
 from scbinfer.reading.units import says_percent
 

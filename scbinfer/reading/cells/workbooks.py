@@ -7,15 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from scbinfer.errors import InputError
-from scbinfer.reading import unreported
+from scbinfer.reading.cells.grid import Grid, grid_of
+from scbinfer.reading.cells.markup import Markup, by_sheet
 from scbinfer.reading.limits import check_limit
+from scbinfer.reading.sheet import Origin, column_of, quote
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def sheets(place: str, data: bytes, wanted: str | None) -> Iterator[tuple[str, list[list[Any]] | None]]:
-    """Each sheet's name, with its lines if it is the one wanted, or is visible and none is wanted."""
+def sheets(place: str, data: bytes, wanted: str | None) -> Iterator[tuple[str, Grid | None]]:
+    """Each sheet's name, with its cells if it is the one wanted, or is visible and none is wanted."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _unreadable(place):
@@ -23,38 +27,36 @@ def sheets(place: str, data: bytes, wanted: str | None) -> Iterator[tuple[str, l
         if archive:
             _measure(place, archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        unseen = iter(unreported.by_sheet(data, archive))
+        markups = iter(by_sheet(data, archive))
     for sheet in book.sheets_metadata:
-        nothing = unreported.Unreported()
-        hidden = next(unseen, nothing) if sheet.typ == SheetTypeEnum.WorkSheet else nothing
+        markup = next(markups, Markup()) if sheet.typ == SheetTypeEnum.WorkSheet else None
         asked = wanted is not None and sheet.name.strip().casefold() == wanted.strip().casefold()
-        shown = wanted is None and sheet.visible == SheetVisibleEnum.Visible
-        if sheet.typ != SheetTypeEnum.WorkSheet or not (asked or shown):
+        if not (markup and (asked or (wanted is None and sheet.visible == SheetVisibleEnum.Visible))):
             yield sheet.name, None
             continue
+        several = len(book.sheet_names) > 1
+        origin = Origin(f"{place}, sheet {quote(sheet.name)}", sheet.name, among_sheets=several)
         with _unreadable(place):
-            lines = _lines(place, book.get_sheet_by_name(sheet.name), hidden)
-        yield sheet.name, lines
+            grid = _grid(origin, book.get_sheet_by_name(sheet.name), markup)
+        yield sheet.name, grid
 
 
-def _lines(place: str, sheet: Any, hidden: unreported.Unreported) -> list[list[Any]]:
-    bottom, right = sheet.end or (0, 0)
-    for row, column in hidden.errors:
-        bottom, right = max(bottom, row), max(right, column)
-    check_limit(place, "cells", (bottom + 1) * (right + 1))
+def _grid(origin: Origin, sheet: Any, markup: Markup) -> Grid:
+    height, width = np.max([sheet.end or (0, 0), *markup.errors], axis=0) + 1
+    check_limit(origin.place, "cells", height * width)
     lines = sheet.to_python(skip_empty_area=False)
-    if hidden.errors:
-        lines += [[]] * (bottom + 1 - len(lines))
-        lines = [line + [""] * (right + 1 - len(line)) for line in lines]
-    for (row, column), error in hidden.errors.items():
-        if lines[row][column] == "":
-            lines[row][column] = error
-    merged = [(top, left, last) for (top, left), (last, _) in sheet.merged_cell_ranges or ()]
-    for top, left, last in merged + hidden.merged:  # one mouse's name beside all its lines
-        if left <= right:
-            for line in lines[top + 1 : last + 1]:
-                line[left] = lines[top][left]
-    return lines
+    cells = grid_of(origin, [*lines, *[[]] * (height - len(lines)), [""] * width]).cells[:-1]
+    for place, error in markup.errors.items():
+        cells[place] = cells[place] or error
+    merged = [*(sheet.merged_cell_ranges or ()), *markup.merged]
+    for (top, left), (last, _) in merged:  # one mouse's name beside all its lines
+        cells[top + 1 : last + 1, left : left + 1] = cells[top : top + 1, left : left + 1]
+    withdrawn = np.zeros(cells.shape, dtype=bool)
+    for area in markup.withdrawn:
+        withdrawn[area] = True
+    hidden = frozenset(j for span in markup.hidden_columns for j in range(width)[span])
+    spans = {first: right for first, (_, right) in merged}
+    return Grid(origin, cells, np.full(height, width), withdrawn if markup.withdrawn else None, hidden, spans)
 
 
 @contextmanager
@@ -97,7 +99,7 @@ def _measure_xlsx(place: str, xml: bytes) -> None:
     # Cells that are formatted but empty close themselves, and take no room.
     filled = rb"""\sr=["']%s["'][^<>]*(?<!/)>(?!</)"""
     columns = set(re.findall(filled % rb"([A-Za-z]{1,9})\d+", xml))
-    width = max(map(unreported.column_number, columns), default=0)
+    width = max((column_of(name.decode()) + 1 for name in columns), default=0)
     height = max(map(int, re.findall(filled % rb"[A-Za-z]+(\d{1,18})", xml)), default=0)
     check_limit(place, "lines", height)
     check_limit(place, "cells", width * height)

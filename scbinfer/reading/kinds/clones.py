@@ -5,13 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.cells import identities, labels
-from scbinfer.reading.pooling import doubt_pooling
+from scbinfer.reading.values import identities, labels, runs
+from scbinfer.reading.exports import programs
+from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote, some, text_of
 from scbinfer.reading.units import fold
-from scbinfer.reading.vocabulary import BATCHES, CONDITIONS, MISSING, UNLABELLED, meanings
+from scbinfer.reading.vocabulary import MISSING, UNLABELLED, meanings
 
-_IMAGE_FILE = r"(?i)\.(?:tiff?|czi|lif|lsm|nd2|oi[bfr]|ims|png|jpe?g|vsi)\b"
 
 
 def labelled(sheet: Sheet, log: Log) -> Sheet:
@@ -35,7 +35,7 @@ def labelled(sheet: Sheet, log: Log) -> Sheet:
         return sheet
     if outside.all():
         raise InputError(
-            f"{sheet.origin.place}: no cell has a clone in {quote(header)}. Check --column clone=HEADER."
+            f"{sheet.place}: no cell has a clone in {quote(header)}. Check --column clone=HEADER."
         )
     if name == "class":
         log.notes.append(f"Each value of {quote(header)} is one clone in each file or image.")
@@ -44,28 +44,25 @@ def labelled(sheet: Sheet, log: Log) -> Sheet:
             f"Left out {plural(int(outside.sum()), 'unclassified cell')}, where {quote(header)} is "
             f"{some(map(quote, found))}: {sheet.where(outside)}."
         )
-    cells = sheet.cells[~outside].rename(columns={name: "clone"})
-    return replace(sheet, cells=cells, headers=sheet.headers | {"clone": header})
+    return replace(sheet, cells=sheet.cells[~outside]).renamed(name, "clone")
 
 
-def clone_table(sheet: Sheet, alone: bool, log: Log) -> pd.DataFrame:
+def clone_table(sheet: Sheet, alone: bool, reading: Reading, log: Log) -> pd.DataFrame:
     """Each cell's clone, numbered from 0, and its animal and group."""
-    table, images = identities(sheet, log), _images(sheet, log)
+    table, images = identities(sheet, reading, log), _images(sheet, log)
     named = table.get("clone")
     if named is None and not alone:
         log.notes.append("Each file is one clone.")
     elif named is None:
-        whose = "each image" if images else sheet.origin.place
+        whose = "each image" if images else sheet.place
         log.assumptions.append(
             f"The cells of {whose} were read as one clone. --column clone=HEADER decides it."
         )
     owners = [table[name] for name in ("group", "animal") if name in table]
     keys = [*owners, *images, *_moments(sheet, table, images, log), *([] if named is None else [named])]
     table["clone"] = table.groupby(keys).ngroup() if keys else 0
-    if not _doubt_shared_names(sheet, table["clone"], log):
-        doubt_pooling(sheet, table, False, log)
-        if named is not None:
-            _doubt_numbering(sheet, table["clone"], named, log)
+    if named is not None:
+        _doubt_numbering(sheet, table["clone"], named, reading, log)
     return table
 
 
@@ -78,7 +75,7 @@ def _images(sheet: Sheet, log: Log) -> list[pd.Series]:
             found[header] = labels(spare)
     if "label" in cells:  # Fiji writes image:region:slice
         image = labels(each(cells["label"], lambda cell: str(cell).partition(":")[0]))
-        if pd.Series(image.unique()).str.contains(_IMAGE_FILE).all() or not sheet.texts[0]:
+        if pd.Series(image.unique()).str.contains(programs.IMAGE_FILE).all() or programs.is_fiji(sheet.origins[0].headers):
             found[sheet.headers["label"]] = image
     for name in (name for name in ("image", "label") if name in cells):
         if (header := sheet.headers[name]) not in found or (found[header].is_unique and len(cells) > 1):
@@ -91,10 +88,8 @@ def _images(sheet: Sheet, log: Log) -> list[pd.Series]:
 
 def _moments(sheet: Sheet, table: pd.DataFrame, images: list[pd.Series], log: Log) -> list[pd.Series]:
     """The times and stacked exports that keep clones apart. Frames show the same cells again."""
-    apart = [sheet.cells["block"]] * bool(sheet.cells["block"].any())
-    tracked = any(
-        fold(text) in ("trackid", "collection") for text in sheet.texts
-    )  # Imaris's Time is the frame
+    apart = [sheet.cells[name] for name in ("block", "sheet") if sheet.cells[name].any()]
+    tracked = programs.is_tracked(sheet.origins[0].headers)
     for name in ("frame", "time"):
         if name not in sheet.cells or (text := labels(sheet.cells[name])).nunique() < 2:
             continue
@@ -103,7 +98,7 @@ def _moments(sheet: Sheet, table: pd.DataFrame, images: list[pd.Series], log: Lo
             continue
         if (name == "frame" or tracked) and (not keys or text.groupby(keys).nunique().max() > 1):
             raise InputError(
-                f"{sheet.origin.place}: {quote(header)} holds {text.nunique():,} frames, and a cell is not "
+                f"{sheet.place}: {quote(header)} holds {text.nunique():,} frames, and a cell is not "
                 "its own neighbour in another frame. Export one frame, or fit each with --by. If they are "
                 "separate images, say so with --column image=HEADER."
             )
@@ -115,39 +110,21 @@ def _moments(sheet: Sheet, table: pd.DataFrame, images: list[pd.Series], log: Lo
     return apart
 
 
-def _doubt_shared_names(sheet: Sheet, clone: pd.Series, log: Log) -> bool:
-    """Name each unused column that divides clones, as an image or a condition would."""
-    doubted = False
-    for header, spare in sheet.spare.loc[clone.index].items():
-        text = labels(spare)
-        if (values := text.nunique()) < 2:
-            continue
-        divided = text.groupby(clone).nunique() > 1
-        known = CONDITIONS.search(fold(header)) or BATCHES.search(fold(header))
-        in_blocks = _runs(text) == values <= len(text) / 3 and divided.mean() >= 0.5
-        if divided.any() and (known or in_blocks):
-            doubted = True
-            log.assumptions.append(
-                f"Cells that differ in {quote(header)} share a clone. If clones are numbered anew in each, "
-                f"set --column image={quote(header)}; --by fits them apart."
-            )
-    return doubted
-
-
-def _doubt_numbering(sheet: Sheet, clone: pd.Series, named: pd.Series, log: Log) -> None:
+def _doubt_numbering(sheet: Sheet, clone: pd.Series, named: pd.Series, reading: Reading, log: Log) -> None:
     header, sizes = quote(sheet.headers["clone"]), clone.value_counts()
-    if len(sizes) > 1 and 1.5 * len(sizes) <= _runs(clone) <= len(clone) / 3 and "z" not in sheet.cells:
+    if len(sizes) > 1 and 1.5 * len(sizes) <= runs(clone) <= len(clone) / 3 and "z" not in sheet.cells:
         log.assumptions.append(
             f"The names in {header} start again further down, and each was read as one clone. If they are of "
             "several images, add a column for the image (--column image=HEADER)."
         )
-    zero = sizes.index.isin(clone[named.isin(["0"])])
-    if zero.any() and (~zero).sum() > 3 and sizes[zero].min() > 4 * sizes[~zero].max():
-        log.assumptions.append(
-            f"0 in {header} was read as a clone, far larger than any other. If it marks unlabelled cells, "
-            "write NA instead."
+    # Cells that carry no label may have a class of their own, under any name.
+    name, source = named[clone == sizes.index[0]].iloc[0], sheet.sources["clone"]
+    others = sizes[~sizes.index.isin(clone[named == name])]
+    classes = "class" in meanings(source) and "Marker" not in source
+    if len(others) and sizes.iloc[0] > 4 * others.max() and "clone" not in reading.columns and (classes and sizes.iloc[0] > 20 or name == "0" and len(others) > 3):
+        log.ask(
+            f"{sheet.place}: {quote(name)} in {header} has far more cells than any other clone.",
+            f"Is {quote(name)} a clone?",
+            sheet.range("clone"),
+            {"No, these cells have no label": ["--ignore", f"{source}={name}"], "Yes": ["--column", f"clone={source}"]},
         )
-
-
-def _runs(values: pd.Series) -> int:
-    return int((values != values.shift()).sum())

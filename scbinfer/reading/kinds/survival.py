@@ -6,18 +6,17 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.cells import blank, identities, numbers
-from scbinfer.reading.outcomes import observed, outcome_of, outcomes
-from scbinfer.reading.pooling import doubt_pooling, without_sums
-from scbinfer.reading.records import Kind, Reading
+from scbinfer.reading.values import blank, identities, numbers
+from scbinfer.reading.kinds.outcomes import observed, outcome_of, outcomes
+from scbinfer.reading.records import Kind, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, quote
-from scbinfer.reading.times import elapsed
+from scbinfer.reading.kinds.times import elapsed
 from scbinfer.reading.units import fold
 from scbinfer.reading.vocabulary import OUTCOMES, ZONES
 
 
 def survival_table(
-    sheet: Sheet, reading: Reading, max_row: float, time_unit: str | None, log: Log
+    sheet: Sheet, reading: Reading, target: Target, log: Log
 ) -> tuple[Kind, pd.DataFrame, dict[str, str]]:
     """The kind of table, the table, and the headers of the columns that went into it."""
     sheet = observed(sheet, log)
@@ -31,12 +30,12 @@ def survival_table(
         headers["fraction"] = headers.pop(outcome)
     cells = sheet.cells if "clone" in headers else sheet.cells.drop(columns="clone", errors="ignore")
     if kind == "histories" and "clone" not in cells:
-        cells = cells.assign(clone=cells.index if sheet.across == "row" else cells["line"])
+        cells = cells.assign(clone=cells.index if "row" in sheet.across else cells.groupby(["sheet", "line"]).ngroup())
     sheet = replace(sheet, cells=cells)
 
-    table = identities(sheet, log)
-    table["row"] = _rows(sheet, table, reading, max_row, log)
-    table["time"] = elapsed(sheet, reading, time_unit, log)
+    table = identities(sheet, reading, log)
+    table["row"] = _rows(sheet, table, reading, target.max_row, log)
+    table["time"] = elapsed(sheet, reading, target.time_unit, log)
     log.reject(sheet, "time", table["time"] < 0, "is before the start. Remove it, or change --time-origin.")
     if "clone" in headers:
         twice = table.duplicated([name for name in table if name != "row"]) & table["time"].notna()
@@ -112,7 +111,7 @@ def _after_the_start(
         )
     table = table[~start & (table.get("total", 1) > 0)]
     if table.empty:
-        raise InputError(f"{sheet.origin.place} has no clones seen after time 0. Add the later times.")
+        raise InputError(f"{sheet.place} has no clones seen after time 0. Add the later times.")
     return table
 
 
@@ -121,14 +120,10 @@ def _canonical(kind: Kind, sheet: Sheet, table: pd.DataFrame, log: Log) -> pd.Da
     keys = [*owners, "time", "row"]
     if kind == "histories":
         table = table.assign(clone=table.groupby([*owners, "clone"]).ngroup()).astype({"survived": bool})
-        doubt_pooling(sheet, table[[*keys, "clone"]], False, log)
         return table.sort_values(["clone", "time"])
-    if kind == "counts":
-        table = without_sums(sheet, table, ["survived", "total"], log)
     if (repeated := table.duplicated(keys, keep=False)).any():
         fate = "summed" if kind == "counts" else "kept as repeats"
         log.notes.append(f"Lines with the same row and time were {fate}: {sheet.where(repeated)}.")
-    doubt_pooling(sheet, table[keys], True, log)
     if kind == "fractions":
         table = table.sort_values([*keys, "fraction"])
     else:

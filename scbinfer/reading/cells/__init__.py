@@ -1,0 +1,1 @@
+"""Step one: bytes to cells. Nothing here knows what a table means."""

@@ -1,0 +1,125 @@
+"""Which lines are the header, and what stands over each column."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from scbinfer.reading.cells.grid import Grid
+from scbinfer.reading.labels import date_in, said
+from scbinfer.reading.units import UNITS, fold
+from scbinfer.reading.vocabulary import ASIDES, FLAGS, NUMERIC, meanings
+
+SEARCHED = 100  # lines in which a header is looked for
+
+type Text = list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    lines: tuple[int, ...]
+    own: list[Text]  # as typed
+    spanned: list[Text]  # each upper cell repeated over the columns that it spans
+    above: list[Text]
+    below: list[Text]  # the first few
+    start: int
+
+    def stack(self, j: int) -> Text:
+        return list(dict.fromkeys(line[j] for line in self.spanned if line[j]))
+
+    def cells(self, j: int) -> Text:
+        return [line[j] for line in self.below if line[j]]
+
+
+def head(grid: Grid) -> dict[int, Text]:
+    """The first lines that are not empty, up to the last column that is."""
+    lines = ((i, grid.texts(i)) for i in range(len(grid.cells)) if grid.lengths[i] and any(grid.cells[i] != ""))
+    found = dict(islice(((i, line) for i, line in lines if any(line)), SEARCHED + 20))
+    width = max((j for line in found.values() for j, text in enumerate(line) if text), default=0) + 1
+    return {i: line[:width] for i, line in found.items()}
+
+
+def holds_numbers(line: Text) -> bool:
+    return sum(bool(NUMERIC.fullmatch(text)) for text in line) > 1
+
+
+def is_data(line: Text, following: Text) -> bool:
+    """A header may hold numbers too, but somewhere the line under it is more of a number than it is."""
+
+    def rank(text: str) -> int:
+        return 2 if NUMERIC.fullmatch(text) or date_in(text) else int(any(map(str.isdigit, text)))
+
+    pairs = list(zip(line, following or line, strict=True))
+    corner = next(j for j, pair in enumerate(pairs) if any(pair))
+    rises = any(rank(top) < rank(low) for j, (top, low) in enumerate(pairs) if top or j == corner)
+    return any(rank(text) == 2 for text in line) and not rises
+
+
+def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
+    """For each line that could end a header, from the top: that header with and without the lines above."""
+    numbers, texts = list(lines), list(lines.values())
+    data = [is_data(line, "" if k + 1 == len(texts) else texts[k + 1]) for k, line in enumerate(texts)]  # type: ignore[arg-type]
+    for k in range(min(len(texts), SEARCHED)):
+        if data[k] and k + 1 < len(texts) and (k or not any(map(meanings, texts[k]))) and not any(map(meanings, texts[k])):
+            continue
+        top = k
+        while top > max(k - 3, 0) and _spans(texts[top - 1], texts[k]) and not (data[top - 1] and top > 1 and data[top - 2]):
+            top -= 1
+        yield [at(grid, lines, tuple(numbers[first : k + 1])) for first in dict.fromkeys((top, k))]
+
+
+def _spans(line: Text, lowest: Text) -> bool:
+    """Whether a line says something of some columns, and is no title."""
+    first = next(j for j, pair in enumerate(zip(line, lowest, strict=True)) if any(pair))
+    alone = line[first] and not lowest[first]
+    return (any(line[first + 1 :]) or bool(alone and meanings(line[first]))) and not line[0].startswith("# ")
+
+
+def at(grid: Grid, lines: dict[int, Text], numbers: tuple[int, ...], start: int = 0) -> Header:
+    """The header on these lines, with the line of units that may follow."""
+    width = len(next(iter(lines.values())))
+    own = [lines.get(i, [""] * width) for i in numbers]
+    start = numbers[-1] + 1 if numbers else start
+    below = [(i, line) for i, line in lines.items() if i >= start][:20]
+    spanned = [_spanned(grid, i, own[k], own[k + 1 :]) for k, i in enumerate(numbers)] or [[""] * width]
+    for depth, (i, line) in enumerate(below[:3], 1):  # TrackMate repeats its names above the units
+        units = [text.strip("()[]") if fold(text.strip("()[]")) in UNITS else "" for text in line]
+        if any(units) and not re.search(r"\d", "".join(line)) and not {"row", "x", "size"} & _meant(line):
+            spanned[-1] = [f"{top} ({u})" if u else top for top, u in zip(spanned[-1], units, strict=True)]
+            start, below = i + 1, below[depth:]
+        if not {"row", "x"} & _meant(line):
+            break
+    above = [line for i, line in lines.items() if i < min(numbers, default=start)]
+    return Header(numbers, own or spanned, spanned, above, [line for _, line in below], start)
+
+
+def _meant(line: Text) -> set[str]:
+    return {name for text in line for name in meanings(text)}
+
+
+def _spanned(grid: Grid, i: int, line: Text, under: list[Text]) -> Text:
+    """An upper cell spans the columns up to the next, or to a gap, or to the end of its merged range."""
+    if not under:
+        return list(line)
+    starts, spanned = [j for j, text in enumerate(line) if text], list(line)
+    for j, end in zip(starts, [*starts[1:], len(line)], strict=True):
+        for k in range(j + 1, min(end, grid.merged.get((i, j), end) + 1)):
+            low = under[-1][k]
+            # A total or a remark at the far right belongs to no span, unless the others have one too.
+            extra = meanings(low) and len(starts) > 1 and j == starts[-1] and low not in under[-1][:j]
+            if not any(own[k] for own in under) or not any(own[j] for own in under):
+                break
+            if ASIDES.search(fold(low)) or (extra and j > starts[0] and any(under[-1][starts[-2] + 1 : j])):
+                break
+            spanned[k] = line[j]
+    return spanned
+
+
+def continues(header: Header, keys: list[int]) -> bool:
+    """Whether the next line could be more of this header, and not its first data or a heading."""
+    line = header.below[0] if header.below else []
+    filled = [text for text in line if text]
+    if not filled or (len(filled) < 2 and not said(filled[0]).keys() & {"holds", "animal"}):
+        return False
+    wordy = not any(NUMERIC.fullmatch(text) or fold(text) in FLAGS and not meanings(text) for text in filled)
+    return all(line[j] in ("", header.own[-1][j]) for j in keys) and (bool(keys) or wordy)
