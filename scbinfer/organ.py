@@ -22,9 +22,9 @@ from scbinfer.measurements import KINDS
 from scbinfer.measurements.tissue import Priors, Protocol, Tissue
 from scbinfer.priors import Prior
 from scbinfer.reading import Reading
-from scbinfer.reading.delimited import to_utf8
+from scbinfer.reading.cells.delimited import to_utf8
 from scbinfer.reading.reader import check_reading
-from scbinfer.reading.times import canonical
+from scbinfer.reading.units import canonical
 from scbinfer.settings import (
     Candidates,
     Settings,

@@ -9,7 +9,7 @@ import pytest
 
 import scbinfer as scb
 
-LAB = "Position,Day 1,Line,weight\n0,47/49,=wt,21.5\n0,7/9,\x1b[31mko,20.1\n"
+LAB = "Position,Day 1,Line,weight\n1,47/49,=wt,21.5\n1,7/9,\x1b[31mko,20.1\n"
 
 
 @pytest.fixture
@@ -19,9 +19,9 @@ def lab(tmp_path):
 
 
 def test_json(cli, lab):
-    record = json.loads(cli("read", lab, "--json").stdout)
+    record = json.loads(cli("read", lab, "--json", "--ignore", "Line").stdout)
     assert (record["kind"], record["clones"]) == ("counts", 58)
-    assert record["table"] == [{"row": 0, "time": 1, "survived": 54, "total": 58}]
+    assert record["table"] == [{"row": 1, "time": 1, "survived": 54, "total": 58}]
     assert [warning["code"] for warning in record["warnings"]] == ["assumed_reading"]
 
 
@@ -35,16 +35,17 @@ def test_what_is_shown_and_written(cli, lab):
 
 
 def test_the_function(lab):
-    with pytest.warns(UserWarning, match="'Line' were pooled"):
-        table = scb.read(lab)
-    assert (table.to_numpy().tolist(), table.attrs["kind"]) == ([[0, 1, 54, 58]], "counts")
+    with pytest.warns(UserWarning, match="The lowest row is 1"):
+        table = scb.read(lab, ignore="Line")
+    assert (table.to_numpy().tolist(), table.attrs["kind"]) == ([[1, 1, 54, 58]], "counts")
     with pytest.raises(scb.InputError, match="Did you mean 'parts'"):
         scb.read(lab, part=8)
 
 
 def test_it_loads_nothing_heavy(lab):
     code = (
-        "import sys; from scbinfer.cli import app; app(['read', sys.argv[1]], standalone_mode=False);"
+        "import sys; from scbinfer.cli import app; app(['read', sys.argv[1], '--by=Line'], "
+        "standalone_mode=False);"
         "heavy = {'pymc', 'numba', 'scipy', 'matplotlib', 'python_calamine', 'charset_normalizer'};"
         "sys.exit(' '.join(heavy & set(sys.modules)) or 0)"
     )

@@ -170,25 +170,36 @@ def test_a_unit_stays_in_its_cell(load):
     ("content", "words"),
     [
         (HEAD + BODY + "0,8 weeks,9,40\n", "--time-unit"),
-        (HEAD + BODY + HEAD + BODY, "--by heading"),
-        (HEAD + BODY + "\n" + BODY, "stand apart"),
         ("Loss of clones over time\nrow,n,d1,d2,d3\n0,40,3,7,9\n1,40,11,16,20\n", "rises with time"),
         ("Day,0,1\n" + BY_ROW, "taken for starting rows"),
-        ("row,Day 1,Day 2,Day 3 final\n0,4/5,3/5,2/5\n", "'Day 3 final' looks like data"),
-        ("row,Day 1,,Day 2,\n0,0.9,0.8,0.7,0.6\n", "'column 3' looks like data"),
-        ("Niveau,Jour,Reste,Tous\n" + BODY + HEAD + BODY, "above the header"),
         ("row,day,% retained,n\n0,1,91.2,4\n", "not a whole number of clones"),
         ("row,day,retained,lost,total\n0,1,30,5,40\n", "do not add up"),
         ("row,day,lost,total\n0,1,9,40\n0,2,3,40\n", "falls with time"),
         ("clone,row,d1,d2\na,0,-,1\nb,0,-,1\nc,0,1,-\n", "no clone is ever lost"),
         ("clone,row,time,status\na,0,1,1\nb,0,1,0\n", "--column lost=status"),
-        (with_column("genotype", wt=BODY[:20], ko=BODY[20:]), "'genotype' were pooled"),
-        ("line,clone,row,d1\n" + "".join(f"{'AB'[i // 3]},{i},0,{i % 2}\n" for i in range(6)), "'line' were"),
         ("row\ttime\tsurvived\ttotal\n1\t0\t1\t4\t5\n", "R's row names"),
     ],
 )
 def test_what_is_unclear_is_said(load, content, words):
     assert words in " ".join(load(content).assumptions)
+
+
+@pytest.mark.parametrize(
+    ("content", "answer"),
+    [
+        (HEAD + BODY + HEAD + BODY, "--by heading"),
+        (HEAD + BODY + "\n" + BODY, "--column animal=heading"),
+        ("row,Day 1,Day 2,Day 3 final\n0,4/5,3/5,2/5\n", "--ignore header"),
+        ("row,Day 1,,Day 2,\n0,0.9,0.8,0.7,0.6\n", "--ignore"),
+        ("Niveau,Jour,Reste,Tous\n" + BODY + HEAD + BODY, "--ignore lab.csv!2:5"),
+        (with_column("genotype", wt=BODY[:20], ko=BODY[20:]), "--by genotype"),
+        ("line,clone,row,d1\n" + "".join(f"{'AB'[i // 3]},{i},0,{i % 2}\n" for i in range(6)), "--by line"),
+    ],
+)
+def test_what_could_change_the_result_is_asked(load, content, answer):
+    with pytest.raises(InputError) as error:
+        load(content)
+    assert any(answer in " ".join(own["arguments"]) for own in error.value.questions[0]["answers"])
 
 
 def test_a_life_table_is_counted_from_the_start(load):

@@ -100,11 +100,12 @@ def test_images_are_not_overlaid(tmp_path, header, template):
     assert load(save(tmp_path, content), cell_diameter=10).table["distance"].tolist() == [1, 1, 5] * 2
 
 
-@pytest.mark.parametrize("more", [{}, {"Ausschnitt": [1] * 6 + [2] * 6}])
-def test_clone_numbers_that_start_again_are_reported(more):
-    frame = pd.DataFrame({"clone": [1, 1, 1, 2, 2, 2] * 2, "x": range(12), "y": 0, **more})
+def test_clone_numbers_that_start_again_are_reported():
+    frame = pd.DataFrame({"clone": [1, 1, 1, 2, 2, 2] * 2, "x": range(12), "y": 0})
     (assumption,) = load(frame).assumptions
     assert "--column image=" in assumption
+    with pytest.raises(InputError, match="--column image=Ausschnitt"):
+        load(frame.assign(Ausschnitt=[1] * 6 + [2] * 6))
 
 
 @pytest.mark.parametrize("label", ["NA", "Negative", "unlabelled", "Tumor: Negative", "-1"])
@@ -221,7 +222,11 @@ def test_repeated_points_and_single_cells():
 @pytest.mark.parametrize("column", ["genotype", "time"])
 def test_a_clone_name_shared_between_conditions_is_reported(column):
     frame = pd.DataFrame({"clone": 1, "x": [0, 2, 1, 3], "y": 0, column: [7, 7, 8, 8]})
-    assert "--by" in load(frame).assumptions[0]
+    if column == "time":
+        assert "--by" in load(frame).assumptions[0]
+    else:
+        with pytest.raises(InputError, match="--by genotype"):
+            load(frame)
     apart = load(frame, by=column)
     assert (apart.table["distance"].tolist(), apart.assumptions) == ([2] * 4, ())
 

@@ -115,7 +115,8 @@ def test_eighths_in_lowest_terms(load, content, whole):
 
 def test_groups_are_kept_even_with_no_clones(load):
     content = "genotype,time,size,count\nWT,4,1/8,5\nKras,4,1/8,0\n"
-    assert "'genotype' were pooled. --by" in load(content).assumptions[0]
+    with pytest.raises(InputError, match="--by genotype"):
+        load(content)
     found = load(content, by="genotype")
     assert (lines(found), found.assumptions) == ([[4, 1, 8, 0, "Kras"], [4, 1, 8, 5, "WT"]], ())
 
@@ -123,10 +124,8 @@ def test_groups_are_kept_even_with_no_clones(load):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("time,size,Anzahl\n" + LONG, "--column count="),
-        ("day,1,2,>2\n4,5,4,3\n", "'>2' looks like data"),
         ("size,d4\n1,NA\n2,5\n", "taken as 0"),
-        ("size,d4,d7,d10\n1,75,50,33\n2,25,50,66\n", "percentages"),
+        ("day,size,n\n4,1,75\n4,2,25\n7,1,50\n7,2,50\n9,1,33\n9,2,66\n", "percentages"),
     ],
 )
 def test_doubtful_counts(load, content, words):
@@ -156,6 +155,9 @@ def test_doubtful_counts(load, content, words):
         ("Percent of clones\nsize,d4\n1/8,60\n2/8,40\n", "holds shares"),
         ("day,1/8,2/8,n\n4,60,40,25\n", "not the sum of its line"),
         ("time,size,count\n4,1/8,0\n", "no clones"),
+        ("time,size,Anzahl\n4,1/4,3\n4,2/4,1\n", "--column count=Anzahl"),
+        ("day,1/4,2/4,>2\n4,5,4,3\n", "'>2'"),
+        ("size,d4,d7\n1/4,75,50\n2/4,25,50\n", "percentages"),
         ("clone,row,time,cells\na,0,1,2\n", "no table"),
     ],
 )

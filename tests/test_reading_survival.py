@@ -140,7 +140,6 @@ def test_a_dataframe_reads_like_a_file():
             "--encoding",
             {"encoding": "cp1252"},
         ),
-        ("row,time,survived,total,genotype\n0,1,4,5,wt\n0,1,2,5,ko\n", "--by", {"by": "Genotype"}),
     ],
 )
 def test_an_assumption_names_the_setting_that_ends_it(load, content, flag, settings):

@@ -29,6 +29,7 @@ from scbinfer.cli.page import page
 from scbinfer.cli.read import read
 from scbinfer.cli.reading import reads_data
 from scbinfer.cli.simulate import ratio_or_usual, simulate
+from scbinfer.cli.template import template
 from scbinfer.errors import InputError
 from scbinfer.files import check_writable, safe_name
 
@@ -89,6 +90,7 @@ def fit(
 
 
 app.command()(read)
+app.command()(template)
 app.command("app")(page)
 
 

@@ -14,6 +14,7 @@ from typer import Exit, Option
 
 from scbinfer import interrupts
 from scbinfer.cli.options import Command, with_options
+from scbinfer.cli.questions import with_questions
 from scbinfer.errors import InputError
 from scbinfer.files import NO_ROOM, WriteError
 
@@ -29,8 +30,7 @@ def guarded(command: Command) -> Command:
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")  # a console may not know ± or a user's letters
         try:
-            with terminal.progress(quiet):
-                command(**options)
+            with_questions(command, options, quiet)
             sys.stdout.flush()
         except BrokenPipeError:
             raise  # typer ends quietly, as `| head` expects
@@ -42,6 +42,8 @@ def guarded(command: Command) -> Command:
                 else:
                     if debug:
                         traceback.print_exc()
+                    if isinstance(error, InputError) and error.questions and options.get("json"):
+                        print_json({"error": message, "questions": error.questions})
                     terminal.remark(message, "Error: ", "bold red")
             _drop_unwritable_output()
             raise Exit(code) from None

@@ -65,11 +65,9 @@ def _show(found: "Observations", out: Path | None) -> None:
         [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in line]
         for line in table[:_SHOWN].astype(object).to_numpy()
     ]
-    under = [
-        "Times are in days, or as written if they have no unit."
-        if "time" in table
-        else "Lengths are in cell diameters."
-    ]
+    units = {"time": "Times are in days, or as written if they have no unit."}
+    units["distance"] = "Lengths are in cell diameters."
+    under = [text for name, text in units.items() if name in table]
     if len(table) > _SHOWN:
         under.append(f"These are the first {_SHOWN} of {len(table):,} lines; --out writes them all.")
     sections = [

@@ -156,6 +156,11 @@ def _arguments(organ: str, sources: list[Source], pool: bool, options: dict[str,
         words += ["--data", "YOUR_TABLE.csv" if isinstance(own, pd.DataFrame) else str(own)]
     for name, header in options.pop("columns", {}).items():
         words += ["--column", f"{name}={header}"]
+    for typed, meant in options.pop("rename", {}).items():
+        words += ["--rename", f"{typed}={meant}"]
+    for text in listed(options.pop("ignore", [])):
+        words += ["--ignore", text]
+    options.pop("save_layout", None)
     for name, value in options.items():
         if isinstance(value, dict):  # a prior
             value = ",".join(f"{key}={own}" for key, own in value.items())

@@ -72,6 +72,8 @@ class Reader:
         self, sources: list[Source], labels: list[str], use: list[str]
     ) -> tuple[Organ, list[Measurement]]:
         """The user's files, and those of the organ's own that `use` names and no file replaces."""
+        if len(sources) > 1 and self.flags.get("save_layout"):
+            raise InputError("A layout is that of one file. Save each with: scbinfer read FILE --save-layout")
         given = [self._read(own, self._by) for own in sources]
         tables = [
             (self._table_for(data, given, label, use), data)
@@ -124,7 +126,9 @@ class Reader:
         for blank in self.blank(organ):
             settings |= blank.reader_settings(blank.settings, blank.tissue)
         options = {"max_row": settings.pop("max_row"), "time_unit": organ.time_unit}
-        reading = replace(organ.reading, **settings | (self.flags if flagged else {}))
+        if organ.reading.layout:  # named in the organ file, so it lies beside that
+            settings["layout"] = str(self.path.parent / Path(organ.reading.layout).expanduser())
+        reading = organ.reading.updated(**settings | (self.flags if flagged else {}))
         try:
             data = read(source, reading, by=by, **options)
         except NoSuchColumn:

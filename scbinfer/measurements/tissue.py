@@ -10,8 +10,7 @@ from pydantic import Field
 from scbinfer.errors import InputError
 from scbinfer.priors import Prior
 from scbinfer.reading import Reading
-from scbinfer.reading.times import canonical
-from scbinfer.reading.units import SECONDS
+from scbinfer.reading.units import SECONDS, canonical
 from scbinfer.settings import Chance, Count, Positive, Settings, Several, Uncertain
 from scbinfer.simulation.lattice import Lattice
 

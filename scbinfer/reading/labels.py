@@ -45,12 +45,14 @@ _PATTERNS = {
 _SINCE = re.compile(r"\b(?:post|after|since)[ -]\S+|\bp\.i\.?|\bn ?= ?\d+ ?(?:mice|animals)", re.IGNORECASE)
 _SPELLED = re.compile(rf"\b({'|'.join(NUMBER_WORDS)})(?=[ -](?:{_UNIT})\b)", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( 00:00:00)?|\d\d?[-. ]+[^\W\d]{3,4}\.?|[^\W\d]{3}-\d\d?")
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def plain(text: str) -> str:
     """With ¼ as 1/4, and single spaces."""
-    return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2044", "/")).split())
+    return " ".join(
+        (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2044", "/")).split()
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -84,7 +86,10 @@ def _held(text: str) -> dict[str, str]:
         return {"holds": whole}
     spelled = " ".join(outside).replace("_", " ").split()
     for cut in range(len(spelled)):
-        for named, other in ((spelled[cut:], spelled[:cut]), (spelled[: -cut or None], spelled[len(spelled) - cut :])):
+        for named, other in (
+            (spelled[cut:], spelled[:cut]),
+            (spelled[: -cut or None], spelled[len(spelled) - cut :]),
+        ):
             if name := holds(" ".join(named)):
                 return {"holds": name} | ({"rest": rest} if (rest := " ".join(other + remarks)) else {})
     name = next(filter(None, map(holds, inside)), "")

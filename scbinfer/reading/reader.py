@@ -62,7 +62,9 @@ def read(
     return read_for(Target(max_row, time_unit, time_unit or "division"), source, reading, by, [])
 
 
-def with_layout(reading: Reading, by: str | None, time_unit: str | None) -> tuple[Reading, layout.Saved | None]:
+def with_layout(
+    reading: Reading, by: str | None, time_unit: str | None
+) -> tuple[Reading, layout.Saved | None]:
     """The checked settings, after those of their layout file."""
     check_reading(reading, time_unit, by)
     saved = layout.load(Path(reading.layout).expanduser()) if reading.layout else None
@@ -86,7 +88,8 @@ def read_for(
     else:
         raise InputError(f"The data must be a path or a DataFrame, not {quote(source)}.")
 
-    log, synthetic, files, size = Log(), _says_synthetic(name), [], 0
+    log, synthetic, size = Log(), _says_synthetic(name), 0
+    files: list[tuple[pd.DataFrame, set[str]]] = []
     groups, unknown = set[str](), dict[str, InputError]()
     whole = name if alone else f"The folder {quote(name)}"
     for place, book in books(source, reading, log):
@@ -141,10 +144,12 @@ def _save(
 ) -> None:
     if path.suffix.lower() != ".toml" or (isinstance(source, Path) and path.resolve() == source.resolve()):
         raise InputError(f"A layout is saved as a .toml file of its own, not as {quote(path.name)}.")
-    skipped = {}
+    skipped: dict[str, str] = {}
     for own in seen:  # next month's file has another name
         prefix = "" if own.grid.origin.among_sheets else f"{own.grid.origin.name}!"
-        skipped |= {text.removeprefix(prefix): held for text, held in ranges(own.grid, reading, saved, Log()).items()}
+        skipped |= {
+            text.removeprefix(prefix): held for text, held in ranges(own.grid, reading, saved, Log()).items()
+        }
     ignore = tuple(text for text in reading.ignore if not any(own.grid.within(text) for own in seen))
     layouts = tuple(own.layout for own in seen if own.layout and own.layout.kind)
     layout.save(layout.Saved(layouts, replace(reading, ignore=ignore), by, skipped), path)
@@ -157,8 +162,8 @@ def check_reading(reading: Reading, time_unit: str | None, by: str | None = None
         raise InputError("rename must map labels as typed to labels as meant, as in {'WT.': 'WT'}.")
     named = ("sheet", "encoding", "decimal", "time_unit", "row_names", "layout", "save_layout")
     texts = {name: getattr(reading, name) for name in named}
-    for text in (*reading.ignore, *reading.rename, *reading.rename.values()):
-        texts[f"In ignore and rename, {quote(text)}"] = text or ""
+    for label in (*reading.ignore, *reading.rename, *reading.rename.values()):
+        texts[f"In ignore and rename, {quote(label)}"] = label or ""
     for name, known in (("hidden", ("use", "skip")), ("kind", FAMILIES)):
         if (choice := getattr(reading, name)) is not None:
             check_choice(name, choice, known)

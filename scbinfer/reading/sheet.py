@@ -31,7 +31,8 @@ class Origin:
 
     def range(self, lines: ArrayLike, columns: ArrayLike) -> str:
         """The smallest A1 range that holds these lines and columns, which count from 0."""
-        corners = (f"{letters(end(columns))}{end(lines) + 1}" for end in (np.min, np.max))
+        spans = np.asarray(columns), np.asarray(lines)
+        corners = (f"{letters(int(end(spans[0])))}{end(spans[1]) + 1}" for end in (np.min, np.max))
         return f"{self.name}!" * self.among_sheets + ":".join(dict.fromkeys(corners))
 
     def where(self, lines: ArrayLike) -> str:
@@ -92,7 +93,8 @@ class Log:
         self.unshown += max(len(found) - SHOWN, 0)
         for i in found[:SHOWN]:
             record = sheet.cells.loc[i]
-            origin, line, column = sheet.origins[record["sheet"]], record["line"], int(record[f"{name} at"])
+            origin, column = sheet.origins[record["sheet"]], int(record[f"{name} at"])
+            line = int(record.get(f"{name} line", record["line"]))  # a label may stand above its value
             if (origin.place, line, column) not in self.flagged:  # a wide table's records share cells
                 value = quote(record[name]) if str(record[name]).strip() else "an empty cell"
                 header = origin.headers[column] if column >= 0 else sheet.headers[name]

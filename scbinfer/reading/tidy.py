@@ -22,14 +22,16 @@ def observe(data: str | Path | pd.DataFrame, by: str | None, settings: dict[str,
     return without_organ(data, reading, by, [])
 
 
-def without_organ(data: str | Path | pd.DataFrame, reading: Reading, by: str | None, seen: list[Seen]) -> Observations:
+def without_organ(
+    data: str | Path | pd.DataFrame, reading: Reading, by: str | None, seen: list[Seen]
+) -> Observations:
     saved = reader.with_layout(reading, by, "day")[1]
     by = by or (saved.by if saved else None)
     return in_eighths(reader.read_for(Target(math.inf, "day", None), data, reading, by, seen))
 
 
 def read(data: str | Path | pd.DataFrame, *, by: str | None = None, **reading: Any) -> pd.DataFrame:
-    """The tidy table that a fit would use, with times in days, ages as written, and lengths in cell diameters.
+    """The tidy table that a fit would use: times in days, ages as written, lengths in cell diameters.
 
     Parameters
     ----------

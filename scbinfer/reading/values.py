@@ -26,7 +26,9 @@ _NUMBER = {
 _OUT_OF = re.compile(r"/|\bout of\b|\bof\b")
 _GLOSS = re.compile(r" ?\( ?[\d.,]+ ?% ?\)$|^[\d.,]+ ?% ?\((?=\d+ ?/)|(?<=\d)\)$")
 _VALUE = re.compile(r"[-+−'>≥=.,]* ?((row|position|pos|size|day|week|hour|d|t|w) ?)?\+?\d")
-_AMOUNT = re.compile(r"([-+]?(?:\d{1,12}[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?) ?(?:/ ?(\d{1,9}))? ?%?(?: ?\(.*\))?")
+_AMOUNT = re.compile(
+    r"([-+]?(?:\d{1,12}[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?) ?(?:/ ?(\d{1,9}))? ?%?(?: ?\(.*\))?"
+)
 _LARGEST = 1e12
 
 
@@ -221,7 +223,9 @@ def identities(sheet: Sheet, reading: Reading, log: Log) -> pd.DataFrame:
             text = _one_spelling(text, header, name == "animal" or "x" in sheet.cells, log)
         table[name] = text
         distinct = [] if name == "clone" else text.unique().tolist()
-        if (encoding := sheet.origins[0].guessed_encoding) and (odd := [t for t in distinct if not t.isascii()]):
+        if (encoding := sheet.origins[0].guessed_encoding) and (
+            odd := [t for t in distinct if not t.isascii()]
+        ):
             log.assumptions.append(f"{quote(odd[0])} was read as {encoding} text. --encoding decides it.")
     return table
 
@@ -231,9 +235,14 @@ def _doubt_spelling(sheet: Sheet, text: pd.Series, reading: Reading, log: Log) -
     spellings: dict[str, str] = {}
     for label in text.value_counts().index:
         usual = spellings.setdefault(re.sub(r"[\s_]|\.(?!\d)", "", label.casefold()), label)
-        if usual != label and label not in (reading.rename.get(label), reading.rename.get(usual)) and reading.rename.get(usual) != usual:
+        if (
+            usual != label
+            and label not in (reading.rename.get(label), reading.rename.get(usual))
+            and reading.rename.get(usual) != usual
+        ):
             log.ask(
-                f"{sheet.where(text == label)}: the group {quote(label)} is spelled almost as {quote(usual)} is.",
+                f"{sheet.where(text == label)}: the group {quote(label)} is spelled almost as "
+                f"{quote(usual)} is.",
                 f"Are {quote(label)} and {quote(usual)} one group?",
                 replace(sheet, cells=sheet.cells[text == label]).range("group"),
                 {"Yes, one": ["--rename", f"{label}={usual}"], "No, two": ["--rename", f"{label}={label}"]},

@@ -10,9 +10,10 @@ _SYNONYMS = {
     "row": "row rows position pos startingrow startrow initialrow startingposition startposition "
     "initialposition cellposition cellrow rownumber | tier level",
     "time": "time times timepoint chase chasetime elapsed elapsedtime | t",
-    "survived": "survived surviving survivors retained remaining persisted persisting persistent alive present kept "
-    "| survival status outcome fate k censored censor",
-    "lost": "lost dead died gone absent disappeared extinct fractionlost proportionlost | loss losses event events",
+    "survived": "survived surviving survivors retained remaining persisted persisting persistent alive "
+    "present kept | survival status outcome fate k censored censor",
+    "lost": "lost dead died gone absent disappeared extinct fractionlost proportionlost "
+    "| loss losses event events",
     "total": "total n clones tracked followed labelled labeled samplesize crypts totalcrypts labelledcrypts "
     "labeledcrypts cryptsscored scoredcrypts allcrypts | count numberofcrypts noofcrypts ncrypts",
     "fraction": "fraction frac proportion retention retentionprobability survivalprobability "
@@ -72,7 +73,8 @@ ASIDES = re.compile(
 )
 DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier")
 BENIGN = re.compile(  # remarks on a time or a row that make no group of it
-    r"(?i)(?:[(\[]|[-–—,;:] )(?:(?:last|first|final)(?: \w+)?|end(?:point)?|start|base(?:line)?|[ap]m)(?:[)\]]|$)"
+    r"(?i)(?:[(\[]|[-–—,;:] )(?:(?:last|first|final)(?: \w+)?|end(?:point)?|start|base(?:line)?|[ap]m)"
+    r"(?:[)\]]|$)"
     r"|\b(?:at|on|time)\b"
 )
 _COUNTING = "one two three four five six seven eight nine ten eleven twelve"
@@ -117,7 +119,7 @@ def meanings(header: str) -> dict[str, int]:
         return {}
     spelled = words(re.sub(r"[(\[].*[)\]]", " ", fold(header)))
     bare, unit = [word for word in spelled if word not in UNITS], unit_in(header)
-    short = "".join(word for word in bare if word not in _FILLER)
+    short = "".join(word for word in bare if word not in _FILLER and not (word in PARTS and "size" in bare))
     found = _MEANINGS.get("".join(bare)) or {
         name: max(rank, 1) for name, rank in _MEANINGS.get(short, {}).items()
     }

@@ -70,7 +70,9 @@ def grid(origin: Origin, data: bytes, log: Log) -> Grid:
             if (kept := kept + len(cells)) > LIMITS["cells"][0]:
                 check_limit(place, "cells", kept)
     except csv.Error:
-        raise InputError(f"{place}, line {len(lines) + 1}: a quote is opened and not closed. Close it.") from None
+        raise InputError(
+            f"{place}, line {len(lines) + 1}: a quote is opened and not closed. Close it."
+        ) from None
     _name_r_rows(place, data, delimiter, lines, log)
     return grid_of(replace(origin, delimiter=delimiter), lines)
 

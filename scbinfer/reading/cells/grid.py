@@ -29,7 +29,9 @@ class Grid:
         found = _RANGE.fullmatch(text)
         if not found or found[1] not in (None, self.origin.name):
             return None
-        columns = slice(column_of(found[2]), column_of(found[4]) + 1) if found[2] and found[4] else slice(None)
+        columns = (
+            slice(column_of(found[2]), column_of(found[4]) + 1) if found[2] and found[4] else slice(None)
+        )
         return slice(int(found[3]) - 1, int(found[5])), columns
 
     def without(self, ranges: Iterable[str]) -> "Grid":

@@ -129,7 +129,9 @@ def _in_ods(xml: bytes, struck: set[bytes]) -> Markup:
             found.withdrawn.extend([slice(row, row + rows)] * hidden)
             continue
         found.hidden_columns.extend([slice(column, column + count)] * hidden)
-        down, along = (int(_value(tag[2], b"table:number-%s-spanned" % s) or 1) for s in (b"rows", b"columns"))
+        down, along = (
+            max(int(_value(tag[2], b"table:number-%s-spanned" % s) or 1), 1) for s in (b"rows", b"columns")
+        )
         if down * along > 1:
             found.merged.append(((row, column), (row + down - 1, column + along - 1)))
         if tag[1] == b"cell" and _value(tag[2], b"table:style-name") in struck:

@@ -94,7 +94,9 @@ def _book(place: str, data: bytes, reading: Reading, log: Log) -> Book:
     if root.tag.endswith("GraphPadPrismFile"):
         return _named(place, list(prism.xml_tables(place, root, reading.sheet, log)))
     if not root.tag.endswith("CellCounter_Marker_File"):
-        raise InputError(f"{place} is XML, but not from Prism or Fiji's Cell Counter. Save it as CSV or xlsx.")
+        raise InputError(
+            f"{place} is XML, but not from Prism or Fiji's Cell Counter. Save it as CSV or xlsx."
+        )
     return {"": grid_of(Origin(place, place, "marker", 0), cell_counter.markers(place, root, reading, log))}
 
 
@@ -129,4 +131,6 @@ def _frame(frame: pd.DataFrame) -> Grid:
         if pd.api.types.infer_dtype(column).startswith("mixed"):  # it may hold lists
             column = column.map(lambda cell: cell if pd.api.types.is_scalar(cell) else str(cell))
         cells[1:, j] = column.astype(object).where(column.notna(), "").to_numpy()
-    return Grid(Origin("The DataFrame", "DataFrame", "position", -1), cells, np.full(len(cells), cells.shape[1]))
+    return Grid(
+        Origin("The DataFrame", "DataFrame", "position", -1), cells, np.full(len(cells), cells.shape[1])
+    )

@@ -27,7 +27,11 @@ def markers(place: str, root: Any, reading: Reading, log: Log) -> list[list[Any]
             x, y, z = (marker.findtext(f"{{*}}Marker{axis}", "").strip() for axis in "XYZ")
             if z.isdecimal() and len(z) < 9:
                 planes.setdefault(kind, set()).add(int(z))
-                z = str((int(z) - 1) // reading.channels) if (reading.channels or 1) > 1 and reading.channels else z
+                z = (
+                    str((int(z) - 1) // reading.channels)
+                    if (reading.channels or 1) > 1 and reading.channels
+                    else z
+                )
             lines.append([kind, *map(_scaled, (x, y, z), steps)])
     # MarkerZ numbers the planes of all channels, so markers in one channel are a multiple of them apart.
     gaps = [plane - min(own) for own in planes.values() for plane in own if plane > min(own)]

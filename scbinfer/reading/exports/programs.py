@@ -8,7 +8,9 @@ from scbinfer.reading.vocabulary import meanings
 EITHER = "pixels or µm"
 IMAGE_FILE = r"(?i)\.(?:tiff?|czi|lif|lsm|nd2|oi[bfr]|ims|png|jpe?g|vsi)\b"
 # Columns that programs add, and that say nothing of whose a cell is.
-EXTRAS = re.compile(r"name|parent|roi|object ?type|category|collection|track ?id|spot n links|manual spot color")
+EXTRAS = re.compile(
+    r"name|parent|roi|object ?type|category|collection|track ?id|spot n links|manual spot color"
+)
 
 
 def axes(headers: list[str]) -> dict[int, str]:
@@ -37,6 +39,8 @@ def extras(head: list[list[str]]) -> list[int]:
     for i, line in enumerate(head):
         if {"x", "y"} <= {name for text in line for name in meanings(text)}:
             below = [cells for cells in head[i + 4 :] if len(cells) == len(line)]
-            measured = [len({*cells}) > 20 and any("." in c for c in cells) for cells in zip(*below, strict=True)]
+            measured = [
+                len({*cells}) > 20 and any("." in c for c in cells) for cells in zip(*below, strict=True)
+            ]
             return [j for j, so in enumerate(measured) if so and not meanings(line[j])]
     return []

@@ -19,7 +19,7 @@ class Family:
     needs: str  # our names for its columns; a bar divides those of which one is enough
     needs_in_words: str
     uses: str
-    template: tuple[str, ...]  # the headers of a workbook to fill in
+    templates: dict[str, str]  # the header and a few made-up lines of each workbook to fill in
     build: Builder | None = None  # None for cells, which a folder holds in many files
     values: str = ""  # what a wide table's columns hold, unless they say
     unless: str = ""  # the columns that rule it out
@@ -33,7 +33,11 @@ FAMILIES = {
         "time row survived|lost|fraction",
         "Survival needs row, time, and survived (with total or clone) or fraction",
         "row time survived lost total fraction clone animal synthetic",
-        ("mouse", "row", "time (days)", "survived", "total"),
+        {
+            "survival": "animal,row,time (days),survived,total|A,0,2,47,49|A,1,2,34,40|A,0,4,41,49",
+            "histories": "animal,clone,row,time (days),survived|A,1,0,2,1|A,1,0,4,1|A,2,1,2,0|A,3,1,2,1",
+            "fractions": "row,time (days),fraction|0,56,0.26|1,56,0.15",
+        },
         survival_table,
         "survived",
     ),
@@ -41,19 +45,23 @@ FAMILIES = {
         "x y",
         "Cell positions need x and y",
         "x y z slice clone class image label frame unit time animal synthetic",
-        ("mouse", "clone", "x", "y", "z"),
+        {"positions": "animal,clone,x,y|A,1,0.5,0.5|A,1,1.5,1|A,2,7,3.5|A,2,8,5"},
     ),
     "distances": Family(
         "distance",
         "Distances need distance",
         "distance clone image frame unit time animal synthetic",
-        ("mouse", "clone", "distance"),
+        {"distances": "animal,clone,distance|A,1,1.1|A,1,1.1|A,2,1.8|A,2,1.8"},
     ),
     "sizes": Family(
         "time size|angle|cells|monoclonal",
         "Sizes need time, and size, angle, cells or monoclonal",
         "time size parts angle cells monoclonal partial count total fraction spread animal synthetic",
-        ("mouse", "time (days)", "size", "parts", "count"),
+        {
+            "sizes": "animal,time (days),size,parts,count|A,4,1,8,61|A,4,2,8,24|B,14,1,8,17|B,14,8,8,38",
+            "angles": "animal,time (days),angle|A,4,35|A,4,80|B,14,190|B,14,360",
+            "monoclonal": "animal,time (days),partial,monoclonal|A,7,80,12|B,28,21,64",
+        },
         sizes_table,
         "count",
         "row survived lost patch",
@@ -62,7 +70,7 @@ FAMILIES = {
         "age|time total monoclonal|patch",
         "Marks need age, crypts, partial and whole",
         "age time total count partial monoclonal patch animal synthetic",
-        ("subject", "age (years)", "crypts", "partial", "whole"),
+        {"marks": "subject,age (years),crypts,partial,whole|A,41,52000,5,11|B,73,61000,6,27"},
         marks_table,
         "count",
         "row survived lost",
@@ -71,9 +79,10 @@ FAMILIES = {
         "age|time size|patch",
         "Patches need age and size",
         "age time size patch count animal synthetic",
-        ("subject", "age (years)", "size", "count"),
+        {"patches": "subject,age (years),size,count|A,41,1,9|A,41,2,2|B,73,1,17|B,73,>10,1"},
         patches_table,
         "count",
         "row survived lost",
     ),
 }
+TEMPLATES = {name: text for family in FAMILIES.values() for name, text in family.templates.items()}

@@ -5,13 +5,12 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.values import identities, labels, runs
 from scbinfer.reading.exports import programs
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote, some, text_of
 from scbinfer.reading.units import fold
+from scbinfer.reading.values import identities, labels, runs
 from scbinfer.reading.vocabulary import MISSING, UNLABELLED, meanings
-
 
 
 def labelled(sheet: Sheet, log: Log) -> Sheet:
@@ -75,7 +74,9 @@ def _images(sheet: Sheet, log: Log) -> list[pd.Series]:
             found[header] = labels(spare)
     if "label" in cells:  # Fiji writes image:region:slice
         image = labels(each(cells["label"], lambda cell: str(cell).partition(":")[0]))
-        if pd.Series(image.unique()).str.contains(programs.IMAGE_FILE).all() or programs.is_fiji(sheet.origins[0].headers):
+        if pd.Series(image.unique()).str.contains(programs.IMAGE_FILE).all() or programs.is_fiji(
+            sheet.origins[0].headers
+        ):
             found[sheet.headers["label"]] = image
     for name in (name for name in ("image", "label") if name in cells):
         if (header := sheet.headers[name]) not in found or (found[header].is_unique and len(cells) > 1):
@@ -121,10 +122,18 @@ def _doubt_numbering(sheet: Sheet, clone: pd.Series, named: pd.Series, reading: 
     name, source = named[clone == sizes.index[0]].iloc[0], sheet.sources["clone"]
     others = sizes[~sizes.index.isin(clone[named == name])]
     classes = "class" in meanings(source) and "Marker" not in source
-    if len(others) and sizes.iloc[0] > 4 * others.max() and "clone" not in reading.columns and (classes and sizes.iloc[0] > 20 or name == "0" and len(others) > 3):
+    if (
+        len(others)
+        and sizes.iloc[0] > 4 * others.max()
+        and "clone" not in reading.columns
+        and ((classes and sizes.iloc[0] > 20) or (name == "0" and len(others) > 3))
+    ):
         log.ask(
             f"{sheet.place}: {quote(name)} in {header} has far more cells than any other clone.",
             f"Is {quote(name)} a clone?",
             sheet.range("clone"),
-            {"No, these cells have no label": ["--ignore", f"{source}={name}"], "Yes": ["--column", f"clone={source}"]},
+            {
+                "No, these cells have no label": ["--ignore", f"{source}={name}"],
+                "Yes": ["--column", f"clone={source}"],
+            },
         )

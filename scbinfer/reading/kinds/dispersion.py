@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.values import labels, numbers
-from scbinfer.reading.kinds.clones import clone_table, labelled
 from scbinfer.reading.distances import nearest_mate
 from scbinfer.reading.exports import programs
+from scbinfer.reading.kinds.clones import clone_table, labelled
 from scbinfer.reading.records import Kind, Reading
 from scbinfer.reading.sheet import Log, Sheet, plural, quote, some
 from scbinfer.reading.units import LENGTHS, MICRONS, unit_in, words
+from scbinfer.reading.values import labels, numbers
 
 # The model's median is between 1 and about 4 cell diameters, but in projection cells overlap.
 PLAUSIBLE = (0.2, 6)
@@ -21,7 +21,9 @@ _STEP = "--z-step gives the distance between slices, in the unit of x and y"
 
 def cell_table(sheet: Sheet, alone: bool, reading: Reading, log: Log) -> tuple[pd.DataFrame, set[str]]:
     """One file's cells, with its clones numbered from 0, and the units of length that it states."""
-    implied = programs.implied_unit(sheet.headers.get("x", ""), sheet.origins[0].headers, "clone" in sheet.headers)
+    implied = programs.implied_unit(
+        sheet.headers.get("x", ""), sheet.origins[0].headers, "clone" in sheet.headers
+    )
     sheet = labelled(sheet, log)
     cells, table = sheet.cells, clone_table(sheet, alone, reading, log)
     found = {unit_in(text) for text in labels(cells["unit"]).unique()} if "unit" in cells else set()

@@ -21,8 +21,16 @@ def marks_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Bui
     sheet, table = _subjects(sheet, reading, target, log)
     cells = sheet.cells
     if "patch" in cells and reading.kind is None:
-        answers = {"The partly and wholly marked crypts": ["--kind", "marks"], "The sizes of the patches": ["--kind", "patches"]}
-        log.ask(f"{sheet.place} holds both marks and patches.", "Which is to be read?", sheet.range("patch"), answers)
+        answers = {
+            "The partly and wholly marked crypts": ["--kind", "marks"],
+            "The sizes of the patches": ["--kind", "patches"],
+        }
+        log.ask(
+            f"{sheet.place} holds both marks and patches.",
+            "Which is to be read?",
+            sheet.range("patch"),
+            answers,
+        )
         log.check()
     table["crypts"] = counts(sheet, "total", log)
     if "partial" in cells:
@@ -33,25 +41,37 @@ def marks_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Bui
     if "patch" in cells:
         log.notes.append("The wholly marked crypts are the sum of the patches: each is one fixed clone.")
         line = [cells["sheet"], cells["line"]] if "patch" in sheet.across else [table[name] for name in table]
-        table["whole"], headers["whole"] = _patches(sheet, log).groupby(line).transform("sum"), headers["patch"]
+        table["whole"], headers["whole"] = (
+            _patches(sheet, log).groupby(line).transform("sum"),
+            headers["patch"],
+        )
         table = table[table.groupby(line).cumcount() == 0]
     else:
         table["whole"], headers["whole"] = counts(sheet, "monoclonal", log), headers["monoclonal"]
     marked = table.filter(["partial", "whole"]).sum(axis=1)
-    log.reject(sheet, "total", marked > table["crypts"], "is fewer than the marked crypts. Check which column is which.")
+    log.reject(
+        sheet,
+        "total",
+        marked > table["crypts"],
+        "is fewer than the marked crypts. Check which column is which.",
+    )
     log.reject(sheet, "total", table["crypts"] == 0, "is no crypts. Remove the line.")
     used = {name: text for name, text in headers.items() if name not in ("total", "monoclonal")}
     return "marks", _summed(sheet, table, ["crypts", "partial", "whole"], log), used
 
 
 def patches_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Built:
-    sheet, table = _subjects(sheet.renamed("size", "patch") if "patch" not in sheet.cells else sheet, reading, target, log)
+    sheet, table = _subjects(
+        sheet.renamed("size", "patch") if "patch" not in sheet.cells else sheet, reading, target, log
+    )
 
     def size(cell: object) -> tuple[float, bool]:
         found = _PATCH.fullmatch(said(text_of(cell), ("patch",)).get("patch", text_of(cell)).lower())
         if not found:
             return 0, False
-        return int(found["n"]) + bool(found["over"] and not found["least"]), any(found.group("over", "least", "plus"))
+        return int(found["n"]) + bool(found["over"] and not found["least"]), any(
+            found.group("over", "least", "plus")
+        )
 
     sizes = each(sheet.cells["patch"], size)
     table["size"], table["or_more"] = sizes.str[0].astype(int), sizes.str[1].astype(bool)
@@ -75,7 +95,9 @@ def _subjects(sheet: Sheet, reading: Reading, target: Target, log: Log) -> tuple
         listed = "patch" in sheet.cells and "patch" not in sheet.across
         numbers = table.groupby("age").ngroup() if listed else sheet.cells.groupby(["sheet", "line"]).ngroup()
         table["subject"] = "subject " + (numbers + 1).astype(str)
-        said = f"Each {'age' if listed else 'line'} was read as one subject. --column subject=HEADER decides it."
+        said = (
+            f"Each {'age' if listed else 'line'} was read as one subject. --column subject=HEADER decides it."
+        )
         (log.assumptions if listed else log.notes).append(said)
     subject = {"subject": sheet.headers["animal"]} if "animal" in sheet.headers else {}
     return replace(sheet, headers=sheet.headers | subject), table
@@ -87,7 +109,9 @@ def _patches(sheet: Sheet, log: Log) -> pd.Series:
     empty = blank(sheet.cells["count"])
     if empty.any():
         unknown = (sheet.cells["count"][empty] != "").any()
-        (log.assumptions if unknown else log.notes).append(f"Cells with no count were taken as no patch: {sheet.where(empty)}.")
+        (log.assumptions if unknown else log.notes).append(
+            f"Cells with no count were taken as no patch: {sheet.where(empty)}."
+        )
     return counts(sheet, "count", log, sheet.cells["count"][~empty]).fillna(0)
 
 
@@ -95,5 +119,11 @@ def _summed(sheet: Sheet, table: pd.DataFrame, counted: list[str], log: Log) -> 
     log.check()
     keys = [name for name in ("group", "subject", "age", "size", "or_more") if name in table]
     if "crypts" in table and (twice := table.duplicated(keys, keep=False)).any():
-        log.notes.append(f"Lines of one subject, such as {quote(table['subject'][twice].iloc[0])}, were summed.")
-    return table.groupby(keys, as_index=False, sort=False).sum().astype({name: int for name in counted if name in table})
+        log.notes.append(
+            f"Lines of one subject, such as {quote(table['subject'][twice].iloc[0])}, were summed."
+        )
+    return (
+        table.groupby(keys, as_index=False, sort=False)
+        .sum()
+        .astype({name: int for name in counted if name in table})
+    )

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.values import blank, counts, flags, out_of, quantity
-from scbinfer.reading.records import Kind
 from scbinfer.reading.kinds.shares import misfits, shares
+from scbinfer.reading.records import Kind
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote
 from scbinfer.reading.units import fold, says_percent, words
+from scbinfer.reading.values import blank, counts, flags, out_of, quantity
 from scbinfer.reading.vocabulary import FATES, MINUS, OUTCOMES, WEAK, meanings
 
 
@@ -61,7 +61,11 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
     worded = each(cells[name], lambda cell: bool(FATES.fullmatch(fold(str(cell))))).all()
     if worded and "total" in cells and "clone" not in cells and flags(cells[name]).nunique() == 2:
         total = counts(sheet, "total", log)  # a line for the clones kept, and one for those lost
-        return "counts", pd.DataFrame({"survived": total * flags(cells[name]), "total": total}), [name, "total"]
+        return (
+            "counts",
+            pd.DataFrame({"survived": total * flags(cells[name]), "total": total}),
+            [name, "total"],
+        )
     if "clone" in cells and ("total" not in cells or yes_no):
         return "histories", _fates(sheet, name, stated, log), [name, "clone"]
     if _are_shares(sheet, name, above, totalled, log):
@@ -111,7 +115,11 @@ def _from_shares(sheet: Sheet, name: str, log: Log) -> tuple[Kind, pd.DataFrame,
     share = shares(sheet, name, log)
     share = (1 - share).round(12) if name == "lost" else share
     # Beside a mean or its error, n counts the mice.
-    averaged = any("spread" in meanings(w) or w in ("mean", "average") for t in sheet.origins[0].headers for w in words(t))
+    averaged = any(
+        "spread" in meanings(w) or w in ("mean", "average")
+        for t in sheet.origins[0].headers
+        for w in words(t)
+    )
     averaged |= bool(re.search("mice|mouse|animal|replicate", fold(sheet.headers.get("total", ""))))
     if "total" in sheet.cells and not averaged and share.notna().all():
         total = counts(sheet, "total", Log())
@@ -186,7 +194,12 @@ def _doubt_status(sheet: Sheet, coded: pd.Series, log: Log) -> None:
     times = each(sheet.cells["time"], lambda cell: quantity(cell, sheet.decimal)[0]).astype(float)
     if coded[times < times.max()].mean() > 0.9:  # only a loss ends a clone's record early
         answers = {"Lost": ["--column", f"lost={source}"], "Retained": ["--column", f"survived={source}"]}
-        log.ask(f"{sheet.place}: {doubt}", f"What does 1 mean in {quote(header)}?", sheet.range("survived"), answers)
+        log.ask(
+            f"{sheet.place}: {doubt}",
+            f"What does 1 mean in {quote(header)}?",
+            sheet.range("survived"),
+            answers,
+        )
         log.check()
     remedy = f"Say which with --column lost={source} or --column survived={source}."
     log.assumptions.append(f"In {sheet.place}, {doubt} It was read as retained. {remedy}")

@@ -20,7 +20,9 @@ _WRITTEN = re.compile(r"'?(\d{1,9}[.,]?\d*|[.,]\d+) ?(?:(%)|(?:/|out of|of) ?(\d
 def in_parts(sheet: Sheet, setting: int | None, log: Log) -> tuple[pd.Series, pd.Series]:
     header = sheet.headers["size"] if "size" not in sheet.across and sheet.sources["size"] != "values" else ""
     if unit_in(header) not in (None, "%"):
-        raise InputError(f"{sheet.place}: {quote(header)} is not in parts of a crypt, degrees or cells. Convert it.")
+        raise InputError(
+            f"{sheet.place}: {quote(header)} is not in parts of a crypt, degrees or cells. Convert it."
+        )
     stated = _parts_in(header) or _parts_in(sheet.title) or setting
     parsed = each(sheet.cells["size"], _written)
     form, size, parts = parsed.str[0], parsed.str[1].astype(float), parsed.str[2].astype(float)
@@ -30,21 +32,29 @@ def in_parts(sheet: Sheet, setting: int | None, log: Log) -> tuple[pd.Series, pd
         return 1.0 + (form == "full"), pd.Series(2, index=form.index)
     reject_words(sheet, "size", form.isin(["", "partial"]), log)
     fractions, bare = parts.notna(), form == "bare"
-    share = (form == "percent") | (bare & (says_percent(header) or (size[bare].max() <= 1 and (size[bare] % 1 > 0).any())))
+    share = (form == "percent") | (
+        bare & (says_percent(header) or (size[bare].max() <= 1 and (size[bare] % 1 > 0).any()))
+    )
     size = size.mask(share & ((form == "percent") | (size[share & bare].max() > 1)), size / 100)
     full = (form == "full") | (share & (size == 1))
     if "parts" in sheet.cells:
         beside = counts(sheet, "parts", log)
-        log.reject(sheet, "parts", (beside - parts).abs() > 0, "differs from the size beside it. Correct one.")
+        log.reject(
+            sheet, "parts", (beside - parts).abs() > 0, "differs from the size beside it. Correct one."
+        )
         parts = parts.fillna(beside)
     elif fractions.any():
         full |= bare & (size == 1)  # among fractions, 1 is the whole crypt
-        log.reject(sheet, "size", bare & ~full & ~share, "is not a fraction such as 3/8, as others are. Write one.")
+        log.reject(
+            sheet, "size", bare & ~full & ~share, "is not a fraction such as 3/8, as others are. Write one."
+        )
         parts = parts.fillna(parts.max())
     else:
         parts = parts.fillna(stated or _ask_parts(sheet, size[share], size[bare & ~share], log))
     remedy = f"is not a number of parts from 2 to {MOST_PARTS}. Correct it."
-    log.reject(sheet, "parts" if "parts" in sheet.cells else "size", (parts < 2) | (parts > MOST_PARTS), remedy)
+    log.reject(
+        sheet, "parts" if "parts" in sheet.cells else "size", (parts < 2) | (parts > MOST_PARTS), remedy
+    )
     size = size.mask(share, size * parts).mask(full, parts)
     remedy = "is not a whole number of parts. Check --parts, or give angles."
     log.reject(sheet, "size", share & ((size - size.round()).abs() > 0.0051 * parts), remedy)
@@ -61,7 +71,9 @@ def in_parts(sheet: Sheet, setting: int | None, log: Log) -> tuple[pd.Series, pd
         if stated:
             log.notes.append(said)
         else:
-            log.assumptions.append(f"{said} --parts {common:g} says so; a column 'parts' keeps them as written.")
+            log.assumptions.append(
+                f"{said} --parts {common:g} says so; a column 'parts' keeps them as written."
+            )
         return size * common / parts, parts * 0 + common
     if setting and (parts != setting).any():
         log.notes.append(f"The file states its own parts, so --parts {setting} is not used.")
@@ -92,7 +104,12 @@ def reject_words(sheet: Sheet, name: str, unknown: pd.Series, log: Log) -> None:
     answers = {"A full crypt": ["--rename", f"{word}=full"]}
     answers["Nothing that the fit needs"] = ["--ignore", f"{sheet.sources[name]}={word}"]
     where = origin.range(sheet.cells["line"][unknown], sheet.cells[f"{name} at"].clip(0))
-    log.ask(f"{sheet.where(unknown)}: {quote(word)} is not a size.", f"What does {quote(word)} mean?", where, answers)
+    log.ask(
+        f"{sheet.where(unknown)}: {quote(word)} is not a size.",
+        f"What does {quote(word)} mean?",
+        where,
+        answers,
+    )
 
 
 def _undated(
@@ -109,8 +126,12 @@ def _undated(
         log.notes.append(f"Dates were read as the fractions of {stated} that a spreadsheet took for dates.")
         return options[stated]
     if options:
-        answers = {f"Sizes out of {parts} that the spreadsheet changed": ["--parts", str(parts)] for parts in options}
-        problem = f"{sheet.place}: the sizes in {sheet.range('size')} are dates, as a spreadsheet makes of 1/8."
+        answers = {
+            f"Sizes out of {parts} that the spreadsheet changed": ["--parts", str(parts)] for parts in options
+        }
+        problem = (
+            f"{sheet.place}: the sizes in {sheet.range('size')} are dates, as a spreadsheet makes of 1/8."
+        )
         log.ask(problem, "What are the dates?", sheet.range("size"), answers)
     else:
         log.reject(sheet, "size", dated, "is a date. Format the cells as text, and type the sizes again.")
@@ -123,15 +144,23 @@ def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> f
     source, largest = sheet.sources["size"], int(sizes.max()) if len(sizes) else 0
     answers: Answers = {}
     for parts in sorted({4, 8, 16, largest} if largest else {4, 5, 6, 8, 10, 12, 16}):
-        if max(largest, 2) <= parts <= 32 and ((shares * parts - (shares * parts).round()).abs() <= 0.0051 * parts).all():
+        if (
+            max(largest, 2) <= parts <= 32
+            and ((shares * parts - (shares * parts).round()).abs() <= 0.0051 * parts).all()
+        ):
             answers[f"Parts of a crypt that was divided into {parts}"] = ["--parts", str(parts)]
     if largest:
         answers["Numbers of labelled cells"] = ["--column", f"cells={source}"]
     if 20 < largest <= 360:
         answers["Angles, in degrees"] = ["--column", f"angle={source}"]
-    problem = f"{sheet.place}: {quote(sheet.headers['size'])} does not say into how many parts a crypt was divided (--parts)."
+    problem = (
+        f"{sheet.place}: {quote(sheet.headers['size'])} does not say into how many parts a crypt was "
+        "divided (--parts)."
+    )
     if not answers:
-        raise InputError(f"{problem} Give sizes as 3/8, or as angles in degrees.", cells=[sheet.range("size")])
+        raise InputError(
+            f"{problem} Give sizes as 3/8, or as angles in degrees.", cells=[sheet.range("size")]
+        )
     log.ask(problem, "In what are the sizes counted?", sheet.range("size"), answers)
     log.check()
     return np.nan

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from scbinfer.reading.values import numbers
 from scbinfer.reading.sheet import Log, Sheet, quote
 from scbinfer.reading.units import says_percent
+from scbinfer.reading.values import numbers
 
 
 def shares(sheet: Sheet, name: str, log: Log) -> pd.Series:

@@ -23,23 +23,38 @@ _BINNED = "Angles were binned into {parts} parts (--parts); only 360 is a full c
 _TINY = 0.01  # a share of monoclonal crypts that marks by mutation have, and labelled clones soon pass
 
 
-def sizes_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> tuple[Kind, pd.DataFrame, dict[str, str]]:
+def sizes_table(
+    sheet: Sheet, reading: Reading, target: Target, log: Log
+) -> tuple[Kind, pd.DataFrame, dict[str, str]]:
     """The clones of each size at each time, and the headers of the columns that went into it."""
-    if "spread" in sheet.cells or re.search("mice|mouse|animal", fold(sheet.headers.get("total", "")) * (not sheet.across)):
+    if "spread" in sheet.cells or re.search(
+        "mice|mouse|animal", fold(sheet.headers.get("total", "")) * (not sheet.across)
+    ):
         raise InputError(
-            f"{sheet.place}: {quote(sheet.headers.get('spread') or sheet.headers['total'])} shows that these are "
+            f"{sheet.place}: {quote(sheet.headers.get('spread') or sheet.headers['total'])} shows that "
+            "these are "
             "means, which do not say how many clones had each size. Give the counts behind them.",
             cells=[sheet.range("spread" if "spread" in sheet.cells else "total")],
         )
-    if "monoclonal" in sheet.cells and "size" not in sheet.cells and each(sheet.cells["monoclonal"], lambda c: bool(PARTIAL.fullmatch(fold(str(c))))).any():
+    if (
+        "monoclonal" in sheet.cells
+        and "size" not in sheet.cells
+        and each(sheet.cells["monoclonal"], lambda c: bool(PARTIAL.fullmatch(fold(str(c))))).any()
+    ):
         sheet = sheet.renamed("monoclonal", "size")
-    elif "size" in sheet.cells and "count" in sheet.cells and each(sheet.cells["size"], lambda c: is_full(str(c))).all():
+    elif (
+        "size" in sheet.cells
+        and "count" in sheet.cells
+        and each(sheet.cells["size"], lambda c: is_full(str(c))).all()
+    ):
         sheet = sheet.renamed("count", "monoclonal")
         sheet = replace(sheet, cells=sheet.cells.drop(columns="size"))
     measure = _measure(sheet, reading)
     sheet = _scored(_with_columns_for(sheet, measure, log), measure, log)
     if reading.time_origin or reading.row_origin:
-        log.notes.append("The times of sizes count from induction: --time-origin and --row-origin are not used.")
+        log.notes.append(
+            "The times of sizes count from induction: --time-origin and --row-origin are not used."
+        )
     table = identities(sheet, reading, log)
     table["time"] = elapsed(sheet, replace(reading, time_origin=None), target.time_unit, log)
     remedy = "is not after induction. Give the time since the label was induced, or remove it."
@@ -57,14 +72,26 @@ def sizes_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> tup
             else:
                 table["angle"] = angle
         else:
-            table["cells"] = counts(sheet, "cells", log, each(sheet.cells["cells"], lambda c: re.sub(r"(?i) ?cells?$", "", c) if isinstance(c, str) else c))
+            table["cells"] = counts(
+                sheet,
+                "cells",
+                log,
+                each(
+                    sheet.cells["cells"],
+                    lambda c: re.sub(r"(?i) ?cells?$", "", c) if isinstance(c, str) else c,
+                ),
+            )
             log.reject(sheet, "cells", table["cells"] == 0, LOST)
         table["count"] = _clones(sheet, table, measure, reading, log)
     log.check()
     if not table["count"].any():
         raise InputError(f"{sheet.place} holds no clones: every count is 0.")
     whole = {name: int for name in ("size", "parts", "cells", "count") if name in table}
-    return "sizes", table.groupby([name for name in _KEYS if name in table], as_index=False).sum().astype(whole), sheet.headers
+    return (
+        "sizes",
+        table.groupby([name for name in _KEYS if name in table], as_index=False).sum().astype(whole),
+        sheet.headers,
+    )
 
 
 def _measure(sheet: Sheet, reading: Reading) -> str:
@@ -80,8 +107,14 @@ def _measure(sheet: Sheet, reading: Reading) -> str:
 def _tally(sheet: Sheet) -> pd.Series:
     """A number for each set of records that together are one sample's sizes."""
     spread = "line" if {*sheet.across} & {*SIZES} else "strand"
-    keys = [sheet.cells[name].astype(str) for name in ("group", "animal", "time", "sheet", "block", spread) if name in sheet.cells]
-    return sheet.cells.groupby(keys + [sheet.spare[name] for name in sheet.spare if name.startswith("header")]).ngroup()
+    keys = [
+        sheet.cells[name].astype(str)
+        for name in ("group", "animal", "time", "sheet", "block", spread)
+        if name in sheet.cells
+    ]
+    return sheet.cells.groupby(
+        keys + [sheet.spare[name] for name in sheet.spare if name.startswith("header")]
+    ).ngroup()
 
 
 def _with_columns_for(sheet: Sheet, measure: str, log: Log) -> Sheet:
@@ -89,17 +122,25 @@ def _with_columns_for(sheet: Sheet, measure: str, log: Log) -> Sheet:
     if measure == "monoclonal" and "count" in has and "total" not in has:
         sheet = sheet.renamed("count", "total")
     elif measure != "monoclonal" and "total" in has and "count" not in has:
+        varies = sheet.cells["total"].astype(str).groupby(_tally(sheet)).nunique().max() > 1
         # Beside a share, n is all the clones of that time, unless it changes with the size.
-        if "fraction" not in has or sheet.cells["total"].astype(str).groupby(_tally(sheet)).nunique().max() > 1:
+        if "fraction" not in has or varies:
             sheet = sheet.renamed("total", "count")
     cells, headers = sheet.cells, dict(sheet.headers)
     used = {measure, "total", *(["partial"] if measure == "monoclonal" else ["count", "fraction"])}
-    if "count" in cells and not sheet.across and "total" in cells and not _tally(sheet).groupby(cells["total"].astype(str)).ngroups < len(cells):
+    if (
+        "count" in cells
+        and not sheet.across
+        and "total" in cells
+        and not _tally(sheet).groupby(cells["total"].astype(str)).ngroups < len(cells)
+    ):
         used -= {"total"}
     for name in (*SIZES, "parts", "partial", "count", "total", "fraction"):
         unused = name not in used or (name == "fraction" and "count" in cells)
         if name in cells and unused and (name, measure) != ("parts", "size"):
-            log.notes.append(f"The column {quote(headers.pop(name))} is not used beside {quote(headers[measure])}.")
+            log.notes.append(
+                f"The column {quote(headers.pop(name))} is not used beside {quote(headers[measure])}."
+            )
             cells = cells.drop(columns=name)
     return replace(sheet, cells=cells, headers=headers)
 
@@ -140,7 +181,13 @@ def _clones(sheet: Sheet, table: pd.DataFrame, measure: str, reading: Reading, l
     hundred = (sums - 100).abs().le(3).all()
     percent = each(cells[name], lambda cell: str(cell).strip().endswith("%")).any()
     decimals = (written % 1 > 0).any() and (hundred or (sums - 1).abs().le(0.03).all())
-    if name == "fraction" or percent or decimals or says_percent(header) * (measure not in sheet.across) or (hundred and says_percent(sheet.title)):
+    if (
+        name == "fraction"
+        or percent
+        or decimals
+        or says_percent(header) * (measure not in sheet.across)
+        or (hundred and says_percent(sheet.title))
+    ):
         if "total" not in cells:
             raise InputError(
                 f"{place}: {quote(header)} holds shares, which do not say how many clones they rest on. "
@@ -149,7 +196,12 @@ def _clones(sheet: Sheet, table: pd.DataFrame, measure: str, reading: Reading, l
             )
         count = _out_of_total(sheet, name, log)
         remedy = "is not what the shares of it add up to. Give the counts, or the shares with more digits."
-        log.reject(sheet, "total", (count.groupby(tally).transform("sum") - counts(sheet, "total", Log())).abs() > 0, remedy)
+        log.reject(
+            sheet,
+            "total",
+            (count.groupby(tally).transform("sum") - counts(sheet, "total", Log())).abs() > 0,
+            remedy,
+        )
         return count
     count = counts(sheet, name, log, out_of(cells[name], ratios=False)[0])
     total = counts(sheet, "total", Log()) if "total" in cells else pd.Series(np.nan, index=cells.index)
@@ -157,13 +209,17 @@ def _clones(sheet: Sheet, table: pd.DataFrame, measure: str, reading: Reading, l
     wrong = ((total - count.groupby(tally).transform("sum")).abs() > 0) & (total != along)
     if wrong.any() and (measure in sheet.across or hundred):
         whose = "line" if measure in sheet.across else "time's counts"
-        remedy = f"is not the sum of its {whose}. Correct it; if they are percentages, give the counts instead."
+        remedy = (
+            f"is not the sum of its {whose}. Correct it; if they are percentages, give the counts instead."
+        )
         log.reject(sheet, "total", wrong, remedy)
     elif wrong.any():
-        log.assumptions.append(f"The counts do not add up to {quote(sheet.headers['total'])}, which was not used. Check both.")
+        log.assumptions.append(
+            f"The counts do not add up to {quote(sheet.headers['total'])}, which was not used. Check both."
+        )
     elif hundred and total.isna().all() and tally.nunique() > 1 and "count" not in reading.columns:
         doubt = "Each time adds up to about 100. If these are percentages, give the counts instead."
-        if "count" not in meanings(header):
+        if not meanings(header):
             answers = {"Counts of clones": ["--column", f"count={sheet.sources[name]}"]}
             log.ask(f"{place}: {doubt}", "Are these counts, and not percentages?", sheet.range(name), answers)
         elif table["time"].nunique() > 2:
@@ -184,7 +240,9 @@ def _angles(sheet: Sheet, log: Log) -> pd.Series:
     words = each(written, lambda cell: text_of(cell).replace(" ", "").isalpha()).astype(bool)
     if words.any():
         reject_words(sheet, "angle", words, log)
-    angle = numbers(replace(sheet, cells=sheet.cells.assign(angle=written.mask(words, 360))), "angle", log, ["degree"])[0]
+    angle = numbers(
+        replace(sheet, cells=sheet.cells.assign(angle=written.mask(words, 360))), "angle", log, ["degree"]
+    )[0]
     log.reject(sheet, "angle", angle == 0, LOST)
     log.reject(sheet, "angle", (angle < 0) | (angle > 360), "is not an angle. Write 0 to 360, in degrees.")
     if angle.max() <= 6.3:
@@ -230,9 +288,19 @@ def _crypts(sheet: Sheet, table: pd.DataFrame, reading: Reading, log: Log) -> pd
         total = total.fillna(counts(sheet, "total", log)) if "total" in cells else total
         if reading.kind is None and full.sum() < _TINY * total.sum() and total.max() >= 500:
             answers = {"Labelled crypts, after a pulse": ["--kind", "sizes"]}
-            answers["All crypts, with marks that arise through life; the time is the age"] = ["--kind", "marks"]
-            problem = f"{sheet.place}: so few crypts are monoclonal that the total may count unlabelled crypts too."
-            log.ask(problem, "What does the total count?", sheet.range("total" if "total" in cells else "monoclonal"), answers)
+            answers["All crypts, with marks that arise through life; the time is the age"] = [
+                "--kind",
+                "marks",
+            ]
+            problem = (
+                f"{sheet.place}: so few crypts are monoclonal that the total may count unlabelled crypts too."
+            )
+            log.ask(
+                problem,
+                "What does the total count?",
+                sheet.range("total" if "total" in cells else "monoclonal"),
+                answers,
+            )
         if "partial" in cells:
             both = full + counts(sheet, "partial", log)
             if (more := both > total).any() or (total > both).any():

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.values import blank, identities, numbers
 from scbinfer.reading.kinds.outcomes import observed, outcome_of, outcomes
+from scbinfer.reading.kinds.times import elapsed
 from scbinfer.reading.records import Kind, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, quote
-from scbinfer.reading.kinds.times import elapsed
 from scbinfer.reading.units import fold
+from scbinfer.reading.values import blank, identities, numbers
 from scbinfer.reading.vocabulary import OUTCOMES, ZONES
 
 
@@ -30,7 +30,9 @@ def survival_table(
         headers["fraction"] = headers.pop(outcome)
     cells = sheet.cells if "clone" in headers else sheet.cells.drop(columns="clone", errors="ignore")
     if kind == "histories" and "clone" not in cells:
-        cells = cells.assign(clone=cells.index if "row" in sheet.across else cells.groupby(["sheet", "line"]).ngroup())
+        cells = cells.assign(
+            clone=cells.index if "row" in sheet.across else cells.groupby(["sheet", "line"]).ngroup()
+        )
     sheet = replace(sheet, cells=cells)
 
     table = identities(sheet, reading, log)

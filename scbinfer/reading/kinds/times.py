@@ -6,11 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.values import numbers
 from scbinfer.reading.labels import said
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, quote, some
 from scbinfer.reading.units import SECONDS, canonical, fold, unit_in
+from scbinfer.reading.values import numbers
 
 
 def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd.Series:
@@ -56,19 +56,28 @@ def ages(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd
     values, units, in_header = _written(sheet, "age", log)
     stated = sorted({*units[values.notna()]} - {""})
     default = in_header or canonical(reading.time_unit) or (stated[0] if len(stated) == 1 else "")
-    log.reject(sheet, "age", (units == "") & bool(stated and not default), "has no unit, as others do. Add it.")
+    log.reject(
+        sheet, "age", (units == "") & bool(stated and not default), "has no unit, as others do. Add it."
+    )
     log.reject(sheet, "age", values <= 0, "is not an age. Write one above 0, or remove the line.")
     units, target = units.where(units != "", default), canonical(organ_unit)
     if target is None:
         target = default or max(stated, key=SECONDS.__getitem__, default="")
-        log.notes.append(f"Ages are in {target}s." if target else "Ages are as written; a fit takes them in the organ's unit.")
+        log.notes.append(
+            f"Ages are in {target}s."
+            if target
+            else "Ages are as written; a fit takes them in the organ's unit."
+        )
     elif not (default or stated) and target != "year":
         log.assumptions.append(
-            f"The ages name no unit, and were read in the organ's, {target}s. If they are years, set --time-unit year."
+            f"The ages name no unit, and were read in the organ's, {target}s. If they are years, set "
+            "--time-unit year."
         )
     for unit in sorted({*units} - {"", target}):
         if unit not in SECONDS or target not in SECONDS:
-            raise InputError(f"{sheet.place} has ages in {unit}s, and the organ has no such unit. Give it a time_unit.")
+            raise InputError(
+                f"{sheet.place} has ages in {unit}s, and the organ has no such unit. Give it a time_unit."
+            )
         values = values.mask(units == unit, values * SECONDS[unit] / SECONDS[target])
         log.notes.append(f"Ages were converted from {unit}s to {target}s.")
     return values.round(12)

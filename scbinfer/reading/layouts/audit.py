@@ -9,6 +9,7 @@ import pandas as pd
 
 from scbinfer.reading.exports import programs
 from scbinfer.reading.kinds import FAMILIES
+from scbinfer.reading.labels import said
 from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import keep
 from scbinfer.reading.layouts.missing import MEANS, fits, trailing
@@ -29,12 +30,19 @@ def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
     if tallied:
         sheet, summed = _without_sums(sheet, texts, log)
         _doubt_running_count(sheet, reading, log)
-    unused = [c.header for j, c in enumerate(layout.columns) if c.holds == IGNORED or layout.flag(j) in sheet.spare]
+    unused = [
+        c.header for j, c in enumerate(layout.columns) if c.holds == IGNORED or layout.flag(j) in sheet.spare
+    ]
     if unused:
         log.notes.append(f"Columns not used: {some(map(quote, unused), 40)}.")
     settled = {layout.flag(j) for j, column in enumerate(layout.columns) if column.holds == IGNORED}
     settled |= {name for name in texts if OUTSIDE.fullmatch(name) and name in map(fold, reading.ignore)}
-    settled |= {name for name in texts if any(text.startswith(f"{name}=") for text in reading.ignore) and (texts[name].loc[sheet.cells.index] == "").all()}
+    settled |= {
+        name
+        for name in texts
+        if any(text.startswith(f"{name}=") for text in reading.ignore)
+        and (texts[name].loc[sheet.cells.index] == "").all()
+    }
     doubted = []
     for name in (name for name in texts if name not in settled):
         text = texts[name].loc[sheet.cells.index]
@@ -71,7 +79,10 @@ def _may_label(cells: pd.Series) -> bool:
 def _counted(sheet: Sheet) -> list[str]:
     """The columns that count clones. A table without any has a line for each clone."""
     own = [name for name in COUNTED if name in sheet.cells]
-    listed = "clone" in sheet.cells or (own in (["survived"], ["lost"], ["monoclonal"]) and amounts(sheet.cells[own[0]]).fillna(0).isin([0, 1]).all())
+    listed = "clone" in sheet.cells or (
+        own in (["survived"], ["lost"], ["monoclonal"])
+        and amounts(sheet.cells[own[0]]).fillna(0).isin([0, 1]).all()
+    )
     return [] if listed else own
 
 
@@ -86,7 +97,7 @@ def _follows(text: pd.Series, key: pd.Series) -> bool:
 
 
 def _without_sums(sheet: Sheet, texts: dict[str, pd.Series], log: Log) -> tuple[Sheet, set[str]]:
-    """Leave out a mouse, a colour or a group whose counts are those of all the others, whatever it is called."""
+    """Leave out a mouse, a colour or a group whose counts are those of all the others, by any name."""
     summed = {name for name in texts if "Left out as totals" in " ".join(log.notes)}
     counted = [name for name in _counted(sheet) if name != "fraction"]
     owners = {name: labels(sheet.cells[name]) for name in ("animal", "group") if name in sheet.cells}
@@ -94,14 +105,16 @@ def _without_sums(sheet: Sheet, texts: dict[str, pd.Series], log: Log) -> tuple[
         text = text.loc[sheet.cells.index]
         if not 2 < text.nunique() <= 200:
             continue
-        numbers = pd.concat([amounts(sheet.cells[own]) for own in counted], axis=1).fillna(0)
+        numbers = pd.concat([amounts(sheet.cells[own]) for own in counted], axis=1, keys=counted).fillna(0)
         parts = numbers.groupby([_key(sheet, *KEYS), text]).sum()
         places = parts.groupby(level=0)
         half = (2 * parts == places.transform("sum")).all(axis=1) & (places[counted[0]].transform("size") > 2)
         sums = half.groupby(level=1).all() & ((parts > 0).sum(axis=1).groupby(level=1).sum() > 1)
         if sums.any() and not sums.all():
             found = text.isin(sums.index[sums])
-            log.notes.append(f"{quote(sums.idxmax())} is the sum of the others, and was left out: {sheet.where(found)}.")
+            log.notes.append(
+                f"{quote(sums.idxmax())} is the sum of the others, and was left out: {sheet.where(found)}."
+            )
             sheet = keep(sheet, ~found)
             summed.add(name)
     return sheet, summed
@@ -116,7 +129,11 @@ def _runs_on(numbers: pd.Series) -> bool:
 def _doubt_running_count(sheet: Sheet, reading: Reading, log: Log) -> None:
     for name in {"count", "total"} & {*sheet.headers} - reading.columns.keys():
         source = sheet.sources.get(name, VALUES)
-        if source not in (VALUES, HEADER, "count") and "survived" not in sheet.cells and _runs_on(amounts(sheet.cells[name])):
+        if (
+            source not in (VALUES, HEADER, "count")
+            and "survived" not in sheet.cells
+            and _runs_on(amounts(sheet.cells[name]))
+        ):
             where = sheet.range(name)
             log.ask(
                 f"{sheet.place}: the numbers in {where} ({quote(source)}) run 1, 2, 3, as counts seldom do.",
@@ -140,23 +157,55 @@ def _matters(sheet: Sheet, name: str, text: pd.Series) -> bool:
     alone = not _key(sheet, *KEYS, "animal", "group", "clone", "replicate").duplicated().any()
     uncounted = not counted and "clone" not in cells and "row" not in cells
     if distinct == 1:  # unless it could be the count of a table with one line for each size
-        return numeric and uncounted and alone and bool(numbers.iloc[0] > 1) and len(cells) > 1
-    if OUTSIDE.fullmatch(name) or CONDITIONS.search(fold(name)) or DISCARD.search(fold(" ".join([name, *text.unique()[:1000]]))):
+        single = cells["line"].nunique() == 1
+        return numeric and (
+            bool(sheet.across) if single else uncounted and alone and bool(numbers.iloc[0] > 1)
+        )
+    if name.startswith(HEADING) and _restates(sheet, text, alone):
+        return False
+    if (
+        OUTSIDE.fullmatch(name)
+        or CONDITIONS.search(fold(name))
+        or DISCARD.search(fold(" ".join([name, *text.unique()[:1000]])))
+    ):
         return not ("group" in cells and _follows(text, _key(sheet, "group")))
     for own in {"animal", "group", "clone"} & {*cells}:  # a second name for each
-        if _follows(text, key := _key(sheet, own)) and (own == "group" or not numeric and distinct == key.nunique() > 2):
+        if _follows(text, key := _key(sheet, own)) and (
+            own == "group" or (not numeric and distinct == key.nunique() > 2)
+        ):
             return False
     once = ~cells.duplicated(["sheet", "line"])
     if not numeric:  # names that never repeat are identifiers or remarks, unless they tell two counts apart
         filled = text[once & (text != "")]
         remarks = len(filled) < once.sum() and filled.str.count(" ").mean() >= 1
-        return not (filled.is_unique and (remarks or len(filled) > 3 and len(filled) == once.sum()) and (alone or not counted or remarks))
-    if _runs_on(numbers[once]) and (alone == bool(counted) or "clone" in cells or len(cells) > 16 and not counted):
+        return not (
+            filled.is_unique
+            and (remarks or (len(filled) > 3 and len(filled) == once.sum()))
+            and (alone or not counted or remarks)
+        )
+    if _runs_on(numbers[once]) and (
+        alone == bool(counted) or "clone" in cells or (len(cells) > 16 and not counted)
+    ):
         return False
     if not counted:  # measurements of each clone, which could not be counts
-        measured = (numbers % 1 > 0).any() and not alone or not uncounted
-        return not (measured and distinct > min(_MOST_KINDS, once.sum() / 3) or (numbers[once].diff().iloc[1:] > 0).all() and once.sum() > 16)
+        measured = ((numbers % 1 > 0).any() and not alone) or not uncounted
+        return not (
+            (measured and distinct > min(_MOST_KINDS, once.sum() / 3))
+            or ((numbers[once].diff().iloc[1:] > 0).all() and once.sum() > 16)
+        )
     return not _derived(sheet, numbers, counted)
+
+
+def _restates(sheet: Sheet, headings: pd.Series, alone: bool) -> bool:
+    """Whether headings only say what a column does, or say nothing and divide nothing."""
+    nameless = all(own.startswith("block ") for own in headings.unique())
+    timed = nameless or all(said(own, ("time",)).keys() == {"time"} for own in headings.unique())
+    for key in (
+        _key(sheet, own) for own in ("animal", "clone", "image", *["time"] * timed) if own in sheet.cells
+    ):
+        if _follows(headings, key) and (nameless or key.nunique() == headings.nunique()):
+            return True
+    return nameless and alone and bool(_counted(sheet))
 
 
 def _derived(sheet: Sheet, numbers: pd.Series, counted: list[str]) -> bool:
@@ -167,13 +216,23 @@ def _derived(sheet: Sheet, numbers: pd.Series, counted: list[str]) -> bool:
     totals = [own.groupby(key).transform("sum") for own in values.values() for key in tally]
     pairs = [(a, b) for a in values.values() for b in values.values() if a is not b]
     totals += [a + b for a, b in pairs] + [a - b for a, b in pairs] + list(values.values())
-    tops = [*values.values(), *(own.groupby(tally[0]).cumsum() for own in values.values()), *totals[-len(values) - len(pairs) :]]
+    tops = [
+        *values.values(),
+        *(own.groupby(tally[0]).cumsum() for own in values.values()),
+        *totals[-len(values) - len(pairs) :],
+    ]
     known = numbers.notna()
     digits = next((n for n in range(6) if np.allclose(numbers[known], numbers[known].round(n), rtol=0)), 6)
     shares = (scale * top / total.where(total > 0) for top in tops for total in totals for scale in (1, 100))
-    restated = [scale * amounts(cells[name], whole=True) for name in (*KEYS, *counted) if name in cells for scale in (1, 7, 24, 100, 360, 1 / 7, 1 / 24)]
+    restated = [
+        scale * amounts(cells[name], whole=True)
+        for name in (*KEYS, *counted)
+        if name in cells
+        for scale in (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
+    ]
     return any(
-        ((numbers - own).abs()[known & own.notna()] <= 0.51 * 10.0**-digits).all() and own[known].nunique() > 1
+        ((numbers - own).abs()[known & own.notna()] <= 0.51 * 10.0**-digits).all()
+        and own[known].nunique() > 1
         for group in (totals, tops, restated, shares)
         for own in group
     )
@@ -183,6 +242,8 @@ def _divides_cells(sheet: Sheet, name: str, text: pd.Series) -> bool:
     """Whether a spare column of cell positions could be an image, a clone or a condition."""
     distinct, clone = text.nunique(), _key(sheet, "clone", "class", "animal", "group", "image")
     if distinct < 2 or programs.EXTRAS.fullmatch(fold(name)) or meanings(name).keys() & {"image", "class"}:
+        return False
+    if name.startswith(HEADING) and _restates(sheet, text, False):
         return False
     divided = text.groupby(clone).nunique() > 1
     if OUTSIDE.fullmatch(name) or CONDITIONS.search(fold(name)) or DISCARD.search(fold(name)):
@@ -198,26 +259,50 @@ def _block_of_counts(sheet: Sheet, layout: Layout, doubted: list[str]) -> list[s
     """Neighbouring columns that could each be the counts of one mouse or one group."""
     if layout.values or _counted(sheet) or not FAMILIES[layout.kind].values:
         return []
-    columns = [j for j in range(len(layout.columns)) if layout.flag(j) in doubted and fits("count", sheet.spare[layout.flag(j)])]
+    columns = [
+        j
+        for j in range(len(layout.columns))
+        if layout.flag(j) in doubted and fits("count", sheet.spare[layout.flag(j)])
+    ]
     return [layout.flag(j) for j in trailing(columns)] if len(trailing(columns)) > 1 else []
 
 
 def _ask(sheet: Sheet, layout: Layout, name: str, text: pd.Series, block: list[str], log: Log) -> None:
     cells, origin, distinct = sheet.cells, sheet.origins[0], list(text.unique())
     columns = [j for own in block or [name] if (j := locate(own, layout.headers)) is not None]
-    uses, answers = FAMILIES[layout.kind].uses.split(), Answers.__value__()
+    uses = FAMILIES[layout.kind].uses.split()
+    answers: Answers = {}
     numeric = bool(columns) and amounts(text).notna().any()
     if block:
         answers["Counts of clones, a column for each mouse or group"] = ["--column", f"count={VALUES}"]
     for own in ("count", "total", "fraction", "parts", "lost", "partial", "monoclonal") if columns else ():
-        wanted = {"count": not _counted(sheet), "fraction": not _counted(sheet), "parts": "size" in cells and len(distinct) < 4, "lost": "survived" in cells and "total" not in cells, "partial": "monoclonal" in cells, "monoclonal": "partial" in cells, "total": bool(_counted(sheet)) and "count" not in cells}
-        if own in uses and own not in cells and wanted[own] and fits(own, text) and (own != "fraction" or not fits("count", text)):
+        wanted = {
+            "count": not _counted(sheet),
+            "fraction": not _counted(sheet),
+            "parts": "size" in cells and len(distinct) < 4,
+            "lost": "survived" in cells and "total" not in cells,
+            "partial": "monoclonal" in cells,
+            "monoclonal": "partial" in cells,
+            "total": bool(_counted(sheet)) and "count" not in cells,
+        }
+        if (
+            own in uses
+            and own not in cells
+            and wanted[own]
+            and fits(own, text)
+            and (own != "fraction" or not fits("count", text))
+        ):
             answers[MEANS[own]] = ["--column", f"{own}={name}"]
     labelling = 1 < len(distinct) <= max(len(text) / 2, 2 * bool(not columns) * len(text), 2) and not block
     if labelling and "group" not in cells and len(distinct) <= 50 and "" not in distinct:
         answers["Groups to fit apart or to compare, such as genotypes"] = ["--by", name]
     for own in ("animal", "image", "clone") if labelling else ():
-        if own in uses and own not in cells and "" not in distinct and (own != "clone" or "x" in cells or "distance" in cells or "row" in cells):
+        if (
+            own in uses
+            and own not in cells
+            and "" not in distinct
+            and (own != "clone" or "x" in cells or "distance" in cells or "row" in cells)
+        ):
             answers[MEANS[own]] = ["--column", f"{own}={name}"]
     if "row" in cells and not _counted(sheet) and "clone" not in cells and columns:
         answers.setdefault(MEANS["clone"], ["--column", f"clone={name}"])
@@ -226,7 +311,9 @@ def _ask(sheet: Sheet, layout: Layout, name: str, text: pd.Series, block: list[s
     marks = [own for own in distinct if DISCARD.search(own.casefold())] or [own for own in distinct if own]
     if labelling and (len(marks) <= 3 or marks != [own for own in distinct if own]):
         for chosen in [marks] if "" in distinct or len(marks) < len(distinct) else [[own] for own in marks]:
-            answers[f"Leave out where it is {some(map(quote, chosen))}"] = [w for own in chosen for w in ("--ignore", f"{name}={own}")] + ["--ignore", name] * (len(distinct) - len(chosen) > 1 and _excused(name, text[:0]))
+            answers[f"Leave out where it is {some(map(quote, chosen))}"] = [
+                w for own in chosen for w in ("--ignore", f"{name}={own}")
+            ] + ["--ignore", name] * (len(distinct) - len(chosen) > 1 and _excused(name, text[:0]))
     if name == SHEET and not columns:
         answers |= {f"Read only {quote(own)}": ["--sheet", own] for own in distinct[:12]}
     nothing = "Nothing that the fit needs" if columns else "Parts of one sample, to be added together"
@@ -240,11 +327,19 @@ def _ask(sheet: Sheet, layout: Layout, name: str, text: pd.Series, block: list[s
         ask = f"What {'do' if block else 'does'} {subject} hold?"
     else:
         place, shown = _PLACES[name.split()[0]], some(quote(own or "nothing") for own in distinct)
-        where = origin.range(layout.header or 0, layout.values) if name.startswith(HEADER) else origin.range(lines, 0)
+        where = (
+            origin.range(layout.header or 0, layout.values)
+            if name.startswith(HEADER)
+            else origin.range(lines, 0)
+        )
         problem = f"{place} divide the table into {shown}, which are never pooled without asking."
         if name == SHEET:
             problem = f"the sheets {shown} each hold data."
-        elif name.startswith(HEADER) and cells.duplicated(["line", *sheet.across]).any() and "time" in sheet.across:
+        elif (
+            name.startswith(HEADER)
+            and cells.duplicated(["line", *sheet.across]).any()
+            and "time" in sheet.across
+        ):
             problem = f"the header repeats a time, for {shown}."
         ask = f"What do {place} ({shown}) tell apart?"
     log.ask(f"{sheet.place}: {problem}", ask, where, answers)

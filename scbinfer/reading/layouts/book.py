@@ -26,7 +26,8 @@ class Seen:
     grid: Grid
     layout: Layout | None = None
     lines: Lines | None = None
-    records: Sheet | None = None
+    records: Sheet | None = None  # of all the sheets that were read
+    number: int = 0  # among those
 
 
 class NoTable(InputError):
@@ -51,25 +52,32 @@ def records(
     used = [(own, own.layout, grid) for own, grid in zip(sheets, grids, strict=True) if own.layout]
     if len(book) > len(used):
         read = [layout.sheet for _, layout, _ in used]
-        log.notes.append(f"Read the sheet{'s' * (len(read) > 1)} {some(map(quote, read))}, not {some(quote(n) for n in book if n not in read)}.")
+        log.notes.append(
+            f"Read the sheet{'s' * (len(read) > 1)} {some(map(quote, read))}, not "
+            f"{some(quote(n) for n in book if n not in read)}."
+        )
     if len(log.problems) > earlier:
         log.check()
     parts, flagged = [], len(log.flagged)
     for own, layout, grid in used:
         own.lines = sort_lines(grid, layout, log)
         parts.append(melt(grid, layout, own.lines, reading, by, log))
-    first, layout, _ = used[0]
-    first.records = audit(joined(place, parts), layout, reading, log)
+    sheet = audit(joined(place, parts), layout := used[0][1], reading, log)
+    for number, (own, _, _) in enumerate(used):
+        own.records, own.number = sheet, number
     if len(log.problems) > earlier or len(log.flagged) > flagged:
         log.check()
-    return layout.kind, first.records
+    return layout.kind, sheet
 
 
 def ranges(grid: Grid, reading: Reading, saved: Saved | None, log: Log) -> dict[str, str]:
-    """The ranges to ignore, with their text. A saved one must still hold that: next month it may hold data."""
+    """The ranges to ignore, with their text. A saved one must still hold that: next month it may be data."""
     kept = saved.skipped if saved else {}
     areas = {text: area for text in (*kept, *reading.ignore) if (area := grid.within(text))}
-    held = {text: " ".join(str(cell) for cell in grid.cells[area].ravel()[:200] if cell != "") for text, area in areas.items()}
+    held = {
+        text: " ".join(str(cell) for cell in grid.cells[area].ravel()[:200] if cell != "")
+        for text, area in areas.items()
+    }
     held = {text: own for text, own in held.items() if text in reading.ignore or kept[text] == own}
     if held:
         log.notes.append(f"Left out by --ignore: {some(held)} of {grid.origin.place}.")
@@ -84,32 +92,52 @@ def _by_layout(place: str, sheets: list[Seen], grids: list[Grid], saved: Saved, 
         elif (guessed := propose(grid, reading, Log())) and _like(guessed, saved.layouts[-1]):
             own.layout = follow(grid, saved.layouts[-1], reading)  # a new sheet: the audit asks, if it must
     if not any(own.layout for own in sheets):
-        raise InputError(f"{place} has no sheet {some(map(quote, layouts))}, as the layout expects. Use --sheet.")
+        raise InputError(
+            f"{place} has no sheet {some(map(quote, layouts))}, as the layout expects. Use --sheet."
+        )
 
 
 def _like(found: tuple[Layout, Header], chosen: Layout) -> bool:
     """Whether another sheet could hold more of the same data."""
     layout, header = found
     alike = layout.has & chosen.has - {"animal"} or len(layout.columns) == len(chosen.columns)
-    return bool(alike and (layout.kind and header.below or sum(map(holds_numbers, header.below)) > 1))
+    return bool(alike and ((layout.kind and header.below) or sum(map(holds_numbers, header.below)) > 1))
 
 
 def _by_guess(place: str, sheets: list[Seen], grids: list[Grid], reading: Reading, log: Log) -> None:
-    found = {k: (*own, doubts) for k, grid in enumerate(grids) if (own := propose(grid, reading, doubts := Log()))}
+    found = {
+        k: (*own, doubts) for k, grid in enumerate(grids) if (own := propose(grid, reading, doubts := Log()))
+    }
     if not found:
         raise NoTable(f"{place} is empty.")
-    best = max(found, key=lambda k: (bool(found[k][0].kind and found[k][1].below), len(found[k][0].has), len(found[k][1].below)))
+    best = max(
+        found,
+        key=lambda k: (
+            bool(found[k][0].kind and found[k][1].below),
+            len(found[k][0].has),
+            len(found[k][1].below),
+        ),
+    )
     layout, header, _ = found[best]
     sheets[best].layout = layout
     if not layout.kind:
         error = ask_for_missing(grids[best], layout, header, reading)
         raise NoTable(str(error), error.questions, error.cells)
-    others = {k: own[0] for k, own in found.items() if k != best and (own[0].kind and own[1].below or _like(own[:2], layout))}
+    others = {
+        k: own[0]
+        for k, own in found.items()
+        if k != best and ((own[0].kind and own[1].below) or _like(own[:2], layout))
+    }
     if any(own.kind != layout.kind or own.has != layout.has for own in others.values()):
         names = [grids[k].origin.name for k in sorted([best, *others])]
         answers = {f"Read only {quote(name)}": ["--sheet", name] for name in names}
         where = grids[best].origin.range(layout.header or 0, 0)
-        log.ask(f"{place}: the sheets {some(map(quote, names))} each hold data.", f"Which {SHEET} is meant?", where, answers)
+        log.ask(
+            f"{place}: the sheets {some(map(quote, names))} each hold data.",
+            f"Which {SHEET} is meant?",
+            where,
+            answers,
+        )
         log.check()
     for k in sorted([best, *others]):
         sheets[k].layout, header, doubts = found[k]
@@ -121,7 +149,12 @@ def _by_guess(place: str, sheets: list[Seen], grids: list[Grid], reading: Readin
 def _check_flags(grid: Grid, layout: Layout, reading: Reading, log: Log) -> None:
     for name, text in reading.columns.items():
         elsewhere = OUTSIDE.fullmatch(fold(text)) or fold(text) == VALUES
-        if name in FAMILIES[layout.kind].uses.split() and not elsewhere and locate(text, layout.headers) is None and name not in layout.has:
+        if (
+            name in FAMILIES[layout.kind].uses.split()
+            and not elsewhere
+            and locate(text, layout.headers) is None
+            and name not in layout.has
+        ):
             log.problems.append(absent(grid.origin.place, text, layout.headers))
 
 
@@ -130,7 +163,8 @@ def _account_for_title(grid: Grid, layout: Layout, header: Header, log: Log) -> 
     above = [i for i in range(top) if any(map(str.isdigit, "".join(grid.texts(i))))]
     if len(table := [i for i in above if holds_numbers(grid.texts(i))]) > 1:
         log.ask(
-            f"{grid.origin.where(table)}: there are numbers above the header. If they are data, give them the same header.",
+            f"{grid.origin.where(table)}: there are numbers above the header. If they are data, give them "
+            "the same header.",
             "Do the numbers above the header matter?",
             grid.origin.range(table, [0, len(layout.columns) - 1]),
             {"No, leave them out": ["--ignore", f"{grid.origin.name}!{table[0] + 1}:{table[-1] + 1}"]},

@@ -43,14 +43,22 @@ def follow(grid: Grid, saved: Layout, reading: Reading) -> Layout:
         elif like := _like_the_others(header, j, saved, columns, reading):
             columns[j] = like
         else:
-            raise misfit(j, f"{quote(columns[j].header)} is not a column of the layout, nor like one (--ignore leaves it out).")
+            raise misfit(
+                j,
+                f"{quote(columns[j].header)} is not a column of the layout, nor like one (--ignore leaves "
+                "it out).",
+            )
     layout = replace(saved, sheet=grid.origin.name, start=header.start, columns=tuple(columns))
     if saved.values and not layout.values:
-        raise misfit(saved.values[0], f"the layout expects {some(quote(saved.headers[j]) for j in saved.values)}.")
+        raise misfit(
+            saved.values[0], f"the layout expects {some(quote(saved.headers[j]) for j in saved.values)}."
+        )
     return layout
 
 
-def _like_the_others(header: headers.Header, j: int, saved: Layout, columns: list[Column], reading: Reading) -> Column | None:
+def _like_the_others(
+    header: headers.Header, j: int, saved: Layout, columns: list[Column], reading: Reading
+) -> Column | None:
     """A new day or a new mouse: its header must give just the labels that another column's gives."""
     axes = tuple(name for name in saved.labels if name in AXES)
     elsewhere = {name: fold(text) for name, text in reading.columns.items()}

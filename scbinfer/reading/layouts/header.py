@@ -7,8 +7,9 @@ from itertools import islice
 
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.labels import date_in, said
+from scbinfer.reading.layouts.layout import Layout
 from scbinfer.reading.units import UNITS, fold
-from scbinfer.reading.vocabulary import ASIDES, FLAGS, NUMERIC, meanings
+from scbinfer.reading.vocabulary import ASIDES, FLAGS, KEYS, NUMERIC, meanings
 
 SEARCHED = 100  # lines in which a header is looked for
 
@@ -33,7 +34,9 @@ class Header:
 
 def head(grid: Grid) -> dict[int, Text]:
     """The first lines that are not empty, up to the last column that is."""
-    lines = ((i, grid.texts(i)) for i in range(len(grid.cells)) if grid.lengths[i] and any(grid.cells[i] != ""))
+    lines = (
+        (i, grid.texts(i)) for i in range(len(grid.cells)) if grid.lengths[i] and any(grid.cells[i] != "")
+    )
     found = dict(islice(((i, line) for i, line in lines if any(line)), SEARCHED + 20))
     width = max((j for line in found.values() for j, text in enumerate(line) if text), default=0) + 1
     return {i: line[:width] for i, line in found.items()}
@@ -49,7 +52,7 @@ def is_data(line: Text, following: Text) -> bool:
     def rank(text: str) -> int:
         return 2 if NUMERIC.fullmatch(text) or date_in(text) else int(any(map(str.isdigit, text)))
 
-    pairs = list(zip(line, following or line, strict=True))
+    pairs = list(zip(line, following, strict=True))
     corner = next(j for j, pair in enumerate(pairs) if any(pair))
     rises = any(rank(top) < rank(low) for j, (top, low) in enumerate(pairs) if top or j == corner)
     return any(rank(text) == 2 for text in line) and not rises
@@ -58,12 +61,12 @@ def is_data(line: Text, following: Text) -> bool:
 def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
     """For each line that could end a header, from the top: that header with and without the lines above."""
     numbers, texts = list(lines), list(lines.values())
-    data = [is_data(line, "" if k + 1 == len(texts) else texts[k + 1]) for k, line in enumerate(texts)]  # type: ignore[arg-type]
-    for k in range(min(len(texts), SEARCHED)):
-        if data[k] and k + 1 < len(texts) and (k or not any(map(meanings, texts[k]))) and not any(map(meanings, texts[k])):
+    data = [is_data(line, following) for line, following in zip(texts, [*texts[1:], texts[-1]], strict=True)]
+    for k, line in enumerate(texts[:SEARCHED]):
+        if data[k] and not any(map(meanings, line)):
             continue
         top = k
-        while top > max(k - 3, 0) and _spans(texts[top - 1], texts[k]) and not (data[top - 1] and top > 1 and data[top - 2]):
+        while top > max(k - 3, 0) and _spans(texts[top - 1], line) and sum(data[:top]) < 2:
             top -= 1
         yield [at(grid, lines, tuple(numbers[first : k + 1])) for first in dict.fromkeys((top, k))]
 
@@ -84,7 +87,13 @@ def at(grid: Grid, lines: dict[int, Text], numbers: tuple[int, ...], start: int 
     spanned = [_spanned(grid, i, own[k], own[k + 1 :]) for k, i in enumerate(numbers)] or [[""] * width]
     for depth, (i, line) in enumerate(below[:3], 1):  # TrackMate repeats its names above the units
         units = [text.strip("()[]") if fold(text.strip("()[]")) in UNITS else "" for text in line]
-        if any(units) and not re.search(r"\d", "".join(line)) and not {"row", "x", "size"} & _meant(line):
+        named = all(top for top, unit in zip(spanned[-1], units, strict=True) if unit)
+        if (
+            any(units)
+            and named
+            and not re.search(r"\d", "".join(line))
+            and not {"row", "x", "size"} & _meant(line)
+        ):
             spanned[-1] = [f"{top} ({u})" if u else top for top, u in zip(spanned[-1], units, strict=True)]
             start, below = i + 1, below[depth:]
         if not {"row", "x"} & _meant(line):
@@ -115,11 +124,19 @@ def _spanned(grid: Grid, i: int, line: Text, under: list[Text]) -> Text:
     return spanned
 
 
-def continues(header: Header, keys: list[int]) -> bool:
+def continues(header: Header, layout: Layout) -> bool:
     """Whether the next line could be more of this header, and not its first data or a heading."""
     line = header.below[0] if header.below else []
     filled = [text for text in line if text]
     if not filled or (len(filled) < 2 and not said(filled[0]).keys() & {"holds", "animal"}):
         return False
-    wordy = not any(NUMERIC.fullmatch(text) or fold(text) in FLAGS and not meanings(text) for text in filled)
-    return all(line[j] in ("", header.own[-1][j]) for j in keys) and (bool(keys) or wordy)
+    if len(filled) > 1 and any(
+        meanings(text).keys() & {*KEYS} for text in filled if len(text) > 1 and not re.search(r"\d", text)
+    ):
+        return True
+    keys = [j for name, j in layout.named.items() if name in KEYS]
+    wordy = not any(
+        NUMERIC.fullmatch(text) or (fold(text) in FLAGS and not meanings(text)) for text in filled
+    )
+    open_ended = bool(layout.values or not layout.kind)
+    return open_ended and all(line[j] in ("", header.own[-1][j]) for j in keys) and (bool(keys) or wordy)

@@ -25,7 +25,9 @@ OUTSIDE = re.compile(r"(header|heading)( \d)?|sheet")
 class Column:
     header: str
     holds: str = ""  # one of our names, or IGNORED; nothing if the audit must account for it
-    labels: dict[str, str] = field(default_factory=dict)  # in a wide table, what its header says of its values
+    labels: dict[str, str] = field(
+        default_factory=dict
+    )  # in a wide table, what its header says of its values
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class Layout:
     @property
     def named(self) -> dict[str, int]:
         """The columns that hold one thing for the whole of each line."""
-        return {c.holds: j for j, c in enumerate(self.columns) if c.holds not in ("", IGNORED) and not c.labels}
+        return {
+            c.holds: j for j, c in enumerate(self.columns) if c.holds not in ("", IGNORED) and not c.labels
+        }
 
     @property
     def values(self) -> list[int]:
@@ -60,7 +64,9 @@ class Layout:
 
     def flag(self, j: int) -> str:
         """What a flag must call a column."""
-        return self.columns[j].header if locate(self.columns[j].header, self.headers) == j else f"column {j + 1}"
+        return (
+            self.columns[j].header if locate(self.columns[j].header, self.headers) == j else f"column {j + 1}"
+        )
 
 
 @dataclass(frozen=True)
@@ -84,13 +90,20 @@ def locate(wanted: str, texts: list[str]) -> int | None:
 
 def save(saved: Saved, path: Path) -> None:
     lines = ["# How scbinfer reads a lab's table. Give this file to --layout.", f"version = {VERSION}"]
-    lines += [f"by = {_toml(saved.by)}"] * bool(saved.by) + [f"skipped = {_toml(saved.skipped)}", "\n[reading]"]
+    lines += [f"by = {_toml(saved.by)}"] * bool(saved.by) + [
+        f"skipped = {_toml(saved.skipped)}",
+        "\n[reading]",
+    ]
     stated = replace(saved.reading, layout=None, save_layout=None).stated()
     lines += [f"{name} = {_toml(value)}" for name, value in stated.items()]
     for own in saved.layouts:
         table = {"kind": own.kind, "sheet": own.sheet, "header_lines": [i + 1 for i in own.header]}
         table |= {"first_line": own.start + 1, "outside": own.outside}  # type: ignore[dict-item]
-        lines += ["\n[[tables]]", *(f"{name} = {_toml(value)}" for name, value in table.items()), "columns = ["]
+        lines += [
+            "\n[[tables]]",
+            *(f"{name} = {_toml(value)}" for name, value in table.items()),
+            "columns = [",
+        ]
         lines += [f"    {_toml({k: v for k, v in vars(c).items() if v})}," for c in own.columns] + ["]"]
     check_writable(path.parent)
     with staged(path.parent) as stage:
@@ -100,7 +113,11 @@ def save(saved: Saved, path: Path) -> None:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         keys = (key if re.fullmatch(r"[a-z_]+", key) else _toml(key) for key in value)
-        return "{" + ", ".join(f"{key} = {_toml(own)}" for key, own in zip(keys, value.values(), strict=True)) + "}"
+        return (
+            "{"
+            + ", ".join(f"{key} = {_toml(own)}" for key, own in zip(keys, value.values(), strict=True))
+            + "}"
+        )
     return json.dumps(value, ensure_ascii=False, default=float).replace("\x7f", "\\u007f")
 
 

@@ -55,7 +55,9 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
     empty[odd] = (cells[body[odd]] == "").all(axis=1)
     body, odd = body[~empty], odd[~empty]
     _check_lengths(grid, layout, body, log)
-    roles = dict.fromkeys(body[_summaries(grid, layout, body, odd, [*keys.values()], tallied)].tolist(), "total")
+    roles = dict.fromkeys(
+        body[_summaries(grid, layout, body, odd, [*keys.values()], tallied)].tolist(), "total"
+    )
     own, header = [[fold(t) for t in grid.texts(i)] for i in layout.header], {}
     for i in body[odd].tolist():
         line = grid.texts(i)
@@ -100,20 +102,25 @@ def _check_lengths(grid: Grid, layout: Layout, body: np.ndarray, log: Log) -> No
             )
 
 
-def _role(line: list[str], header: list[list[str]], measured: list[int], keys: dict[str, int], layout: Layout) -> str:
+def _role(
+    line: list[str], header: list[list[str]], measured: list[int], keys: dict[str, int], layout: Layout
+) -> str:
     """What a line is, if it is not data."""
     filled, values = [text for text in line if text], [fold(line[j]) for j in measured if j < len(line)]
     wide = [j for j in layout.values if j < len(line)] or [j for j in measured if j < len(line)]
-    if any(line[j] for j in wide) and any(all(fold(line[j]) == own[j] for j in wide) for own in header):
-        # Under a header of bare numbers, a line of data could hold the same numbers.
-        if not all(is_value(line[j]) for j in keys.values()):
-            return "header"
+    again = any(line[j] for j in wide) and any(all(fold(line[j]) == own[j] for j in wide) for own in header)
+    # Under a header of bare numbers, a line of data could hold the same numbers.
+    if again and not all(is_value(line[j]) for j in keys.values()):
+        return "header"
     if not filled:
         return "blank"
     if COMMENT.match(line[0]):
         return "remark"
     retimed = "time" in layout.labels and sum(" " in said(line[j]).get("time", "") for j in wide) > 1
-    if retimed or (len(filled) > 1 and any(name in meanings(line[j]) for name, j in keys.items() if not is_value(line[j]))):
+    if retimed or (
+        len(filled) > 1
+        and any(name in meanings(line[j]) for name, j in keys.items() if not is_value(line[j]))
+    ):
         return "other table"
     if any(text.upper() in ERRORS for text in values):
         return ""
@@ -124,14 +131,22 @@ def _role(line: list[str], header: list[list[str]], measured: list[int], keys: d
     return "remark" if any(text in MISSING - {""} for text in values) else "heading"
 
 
-def _summaries(grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, keys: list[int], tallied: bool) -> np.ndarray:
+def _summaries(
+    grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, keys: list[int], tallied: bool
+) -> np.ndarray:
     """The lines that say that they add up or average the others."""
     found = np.zeros(len(body), dtype=bool)
     for j, column in enumerate(layout.columns):
         text = fold(column.header)
         aside = ASIDES.search(text) and not COLOURS.search(text) and j > 1
-        labelling = j < 2 or column.holds in ("clone", "animal", "label") or (tallied and column.holds in ("", IGNORED))
-        if aside or not (odd.any() if j in keys else labelling or column.holds == "survived" and layout.values):
+        labelling = (
+            j < 2
+            or column.holds in ("clone", "animal", "label")
+            or (tallied and column.holds in ("", IGNORED))
+        )
+        if aside or not (
+            odd.any() if j in keys else labelling or (column.holds == "survived" and layout.values)
+        ):
             continue
         cells = grid.cells[body, j]
         wordy = {c: fold(c) for c in set(cells) if isinstance(c, str) and c.lstrip()[:1].isalpha()}
@@ -143,7 +158,12 @@ def _summaries(grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, ke
             lines = cells == cell
             sure = sure or (column.holds == "animal" and POOLS.fullmatch(word))
             # A mouse may be called Max, but then it has more than one line.
-            last = lines.sum() == 1 and lines[-5:].any() and word not in FLAGS and column.holds in ("animal", "clone", "label")
+            last = (
+                lines.sum() == 1
+                and lines[-5:].any()
+                and word not in FLAGS
+                and column.holds in ("animal", "clone", "label")
+            )
             if j in keys or last or (sure and not lines.all()):
                 found |= lines
             elif word not in FLAGS:
@@ -151,16 +171,27 @@ def _summaries(grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, ke
     return found
 
 
-def _sums(grid: Grid, body: np.ndarray, odd: np.ndarray, roles: dict[int, str], counted: list[int], keys: dict[str, int]) -> list[int]:
+def _sums(
+    grid: Grid,
+    body: np.ndarray,
+    odd: np.ndarray,
+    roles: dict[int, str],
+    counted: list[int],
+    keys: dict[str, int],
+) -> list[int]:
     """The lines with no usable label that are the sum of the lines above, whatever they are called."""
-    numbers = np.column_stack([amounts(pd.Series(grid.cells[body, j], dtype=object)).fillna(0) for j in counted])
+    numbers = np.column_stack(
+        [amounts(pd.Series(grid.cells[body, j], dtype=object)).fillna(0) for j in counted]
+    )
     found, since, lines = [], np.zeros((2, len(counted))), np.zeros(2, int)  # the last break, and the top
     for k, i in enumerate(body.tolist()):
-        labelled = odd[k] and any(grid.cells[i, j] != "" and not is_value(text_of(grid.cells[i, j])) for j in keys.values())
+        labelled = odd[k] and any(
+            grid.cells[i, j] != "" and not is_value(text_of(grid.cells[i, j])) for j in keys.values()
+        )
         bare = odd[k] and all(grid.cells[i, j] == "" for j in keys.values())
-        if i not in roles and (labelled or bare) and numbers[k].any():
-            if any(n > 1 and np.allclose(total, numbers[k]) for n, total in zip(lines, since, strict=True)):
-                found.append(i)
+        adds_up = (n > 1 and np.allclose(total, numbers[k]) for n, total in zip(lines, since, strict=True))
+        if i not in roles and (labelled or bare) and numbers[k].any() and any(adds_up):
+            found.append(i)
         if i in roles or found[-1:] == [i]:
             since[0], lines[0] = 0, 0
         else:
@@ -175,23 +206,36 @@ def _blocks(
     top = min(layout.header, default=layout.start)
     corner = next((j for j, column in enumerate(layout.columns) if column.holds not in ("", IGNORED)), 0)
     # A mouse's name with nothing beside it is a line left empty, if the mouse has other lines.
-    owners = [j for j, c in enumerate(layout.columns) if c.holds in ("", "clone", "animal") and "heading" in roles.values()]
+    owners = [
+        j
+        for j, c in enumerate(layout.columns)
+        if c.holds in ("", "clone", "animal") and "heading" in roles.values()
+    ]
     known = {text_of(cell) for j in owners for cell in set(grid.cells[data, j])}
     marks = {i: " ".join(filter(None, grid.texts(i))) for i in range(max(top - 100, 0), top)}
     repeated = [i for i, role in roles.items() if role == "header"]
     corners = {i: text_of(grid.cells[i, corner]) for i in [*layout.header, *repeated]}
-    same = [{grid.cells[i, corner] for i in repeated} <= {grid.cells[i, corner] for i in layout.header}]
+    same = {corners[i] for i in repeated} <= {corners[i] for i in layout.header}
+    same &= (
+        not any("time" in said(text) for text in corners.values()) or layout.outside.get("time") != HEADING
+    )
     for i in layout.header:  # a lone word over the header may be the first of the headings
         filled = [text for text in grid.texts(i) if text]
-        marks[i] = filled[0] if len(filled) == 1 and i != layout.header[-1] else "" if all(same) else corners[i]
+        marks[i] = filled[0] if len(filled) == 1 and i != layout.header[-1] else "" if same else corners[i]
     for i, role in sorted(roles.items()):
         text = " ".join(filter(None, grid.texts(i))) if role == "heading" else ""
         if role == "header" or (text and text not in known):
-            marks[i] = text or ("" if all(same) else corners[i])
+            marks[i] = text or ("" if same else corners[i])
     if keys and len(marks) == len(range(max(top - 100, 0), top)) + len(layout.header):
         # With no heading, a table that begins again after a gap is another block.
-        again = data[1:][(np.diff(data) > 1) & (grid.cells[data[1:]][:, keys] == grid.cells[data[0], keys]).all(axis=1)]
-        marks |= dict.fromkeys(again - 1, "") if (np.diff(data) == 1).any() and not {"animal", "clone"} & layout.has else {}
+        again = data[1:][
+            (np.diff(data) > 1) & (grid.cells[data[1:]][:, keys] == grid.cells[data[0], keys]).all(axis=1)
+        ]
+        marks |= (
+            dict.fromkeys(again - 1, "")
+            if (np.diff(data) == 1).any() and not {"animal", "clone"} & layout.has
+            else {}
+        )
     starts, stacks = [0], [list[str]()]
     for i, text in sorted(marks.items()):
         if data.searchsorted(i) > data.searchsorted(starts[-1]) and i < data[-1]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,9 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
     for j in layout.values:
         column = layout.columns[j]
         if strands.setdefault(tuple(sorted(column.labels.items())), {}).setdefault(column.holds, j) != j:
-            raise InputError(f"{origin.place}: the column {quote(column.header)} is there twice. Rename or --ignore one.")
+            raise InputError(
+                f"{origin.place}: the column {quote(column.header)} is there twice. Rename or --ignore one."
+            )
     if len({frozenset(own) for own in strands.values()}) > 1:
         found = some(quote(layout.columns[j].header) for j in layout.values)
         raise InputError(f"{origin.place}: give every time or group the same set of columns. It has {found}.")
@@ -57,16 +60,28 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
         texts = np.array([dict(key).get(name, "") for key in strands], dtype=object)[part]
         (spare if OUTSIDE.fullmatch(name) else cells).setdefault(name, texts)
         cells.setdefault(f"{name} at", first)
+        cells[f"{name} line"] = np.broadcast_to(max(layout.header, default=0), len(line))
     for name, headings in lines.headings.items():
         spare.setdefault(name, np.array(headings, dtype=object)[block])
     if origin.among_sheets or SHEET in (fold(by or ""), *layout.outside.values()):
         spare.setdefault(SHEET, np.full(len(line), origin.name, dtype=object))
-    if layout.kind == "sizes" and "total" not in cells and lines.totals and layout.named.keys() & {"size", "angle", "cells"} and parts[0]:
+    if (
+        layout.kind == "sizes"
+        and "total" not in cells
+        and lines.totals
+        and layout.named.keys() & {"size", "angle", "cells"}
+        and parts[0]
+    ):
         at = np.array([lines.totals.get(k, -1) for k in range(block.max() + 1)])[block]
         cells["total"], cells["total at"] = np.where(at < 0, "", grid.cells[at, first]), first
+        cells["total line"] = np.where(at < 0, line, at)
 
-    table = pd.DataFrame({name: pd.Series(own, dtype=own.dtype, copy=False) for name, own in cells.items()}, copy=False)
-    others = pd.DataFrame({name: pd.Series(own, dtype=object) for name, own in spare.items()}, index=table.index)
+    table = pd.DataFrame(
+        {name: pd.Series(own, dtype=own.dtype, copy=False) for name, own in cells.items()}, copy=False
+    )
+    others = pd.DataFrame(
+        {name: pd.Series(own, dtype=object) for name, own in spare.items()}, index=table.index
+    )
     headers = {name: layout.columns[j].header for name, j in layout.named.items()}
     sources = {name: layout.flag(j) for name, j in layout.named.items()}
     for name in [*parts[0], *(name for name in layout.labels if not OUTSIDE.fullmatch(name))]:
@@ -74,18 +89,26 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
         sources[name] = VALUES if name in parts[0] else HEADER
     if "total" in table:
         headers.setdefault("total", "the line of totals")
-    title = " ".join(text for i in range(min(max(layout.header, default=0), 200)) for text in grid.texts(i) if text)
+    title = " ".join(
+        text for i in range(min(max(layout.header, default=0), 200)) for text in grid.texts(i) if text
+    )
     across = tuple(name for name in layout.labels if name in KEYS)
     sheet = Sheet((origin,), origin.place, table.assign(sheet=0), headers, sources, others, title, across)
     sheet = _with_group(_from_outside(sheet, layout, reading), layout, by)
-    sheet = _without_withdrawn(_without_ignored(sheet, grid, layout, reading, log), grid, layout, reading, log)
+    sheet = _without_withdrawn(
+        _without_ignored(sheet, grid, layout, reading, log), grid, layout, reading, log
+    )
     for name in sheet.headers:
         if f"{name} at" in sheet.cells:
-            remedy = "is a spreadsheet error, or a formula saved without its value. Mend it, or empty the cell."
+            remedy = (
+                "is a spreadsheet error, or a formula saved without its value. Mend it, or empty the cell."
+            )
             log.reject(sheet, name, sheet.cells[name].isin(ERRORS), remedy)
         if name in _LABELS and reading.rename:
             typed = labels(sheet.cells[name])
-            sheet.cells[name] = sheet.cells[name].mask(typed.isin(list(reading.rename)), typed.map(reading.rename))
+            sheet.cells[name] = sheet.cells[name].mask(
+                typed.isin(list(reading.rename)), typed.map(reading.rename)
+            )
     return sheet
 
 
@@ -108,9 +131,14 @@ def _from_outside(sheet: Sheet, layout: Layout, reading: Reading) -> Sheet:
             cells[name] = spare.pop(source)
         else:
             levels = [own for own in spare if own.startswith(source) and OUTSIDE.fullmatch(own)]
-            parts = {own: each(spare[own], lambda t, n=name: _split(reading.rename.get(t, t), n)) for own in levels}  # type: ignore[misc]
+            parts = {
+                own: each(spare[own].replace(reading.rename), partial(_split, name=name)) for own in levels
+            }
             source = max(levels, key=lambda own: parts[own].str[2].sum())
-            cells[name], spare[source] = parts[source].str[0].astype(object), parts[source].str[1].astype(object)
+            cells[name], spare[source] = (
+                parts[source].str[0].astype(object),
+                parts[source].str[1].astype(object),
+            )
         cells[f"{name} at"], headers[name] = cells.get(f"{source} at", -1), source
     return replace(sheet, headers=sheet.headers | headers, sources=sheet.sources | headers)
 
@@ -119,7 +147,11 @@ def _split(text: str, name: str) -> tuple[str, str, bool]:
     """The label in a text, the rest of it, and whether its words were known."""
     found = said(text, (name,))
     if name in found:
-        return found[name], " ".join(found[own] for own in ("rest", "animal", "replicate") if own in found), True
+        return (
+            found[name],
+            " ".join(found[own] for own in ("rest", "animal", "replicate") if own in found),
+            True,
+        )
     return *(sole_number(text) or (text, "")), False
 
 
@@ -130,12 +162,18 @@ def _with_group(sheet: Sheet, layout: Layout, by: str | None) -> Sheet:
     if j is not None and layout.columns[j].holds in ("", IGNORED) and not layout.columns[j].labels:
         header, at = layout.columns[j].header, j
         group = spare.pop(layout.flag(j)) if layout.flag(j) in spare else ""
-    elif (name := layout.columns[j].holds if j in layout.named.values() and j is not None else ALIASES.get(fold(by), fold(by))) in sheet.headers:
+    elif (
+        name := layout.columns[j].holds
+        if j in layout.named.values() and j is not None
+        else ALIASES.get(fold(by), fold(by))
+    ) in sheet.headers:
         header, at, group = sheet.headers[name], cells[f"{name} at"], cells[name]
     elif fold(by) in spare:
         header, at, group = fold(by), cells.get(f"{fold(by)} at", -1), spare.pop(fold(by))
     else:
-        raise NoSuchColumn(absent(sheet.place, by, [*layout.headers, *(own for own in spare if OUTSIDE.fullmatch(own))]))
+        raise NoSuchColumn(
+            absent(sheet.place, by, [*layout.headers, *(own for own in spare if OUTSIDE.fullmatch(own))])
+        )
     cells["group"], cells["group at"] = group, at
     return replace(sheet, headers=sheet.headers | {"group": header}, sources=sheet.sources | {"group": by})
 
@@ -153,7 +191,9 @@ def keep(sheet: Sheet, chosen: pd.Series) -> Sheet:
 
 def _without_ignored(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading, log: Log) -> Sheet:
     """Leave out the records that --ignore names by a label, as in Exclude=x."""
-    columns = {text: sheet.cells[name] for name, text in sheet.sources.items() if text != VALUES} | dict(sheet.spare.items())
+    columns = {text: sheet.cells[name] for name, text in sheet.sources.items() if text != VALUES} | dict(
+        sheet.spare.items()
+    )
     out = pd.Series(False, index=sheet.cells.index)
     for text in reading.ignore:
         for cut in re.finditer("=", text):
@@ -168,7 +208,11 @@ def _without_ignored(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading,
 def _without_withdrawn(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading, log: Log) -> Sheet:
     cells = sheet.cells
     out = pd.Series(False, index=cells.index)
-    for at in (cells[f"{name} at"].to_numpy() for name in sheet.headers) if grid.withdrawn is not None or grid.hidden_columns else ():
+    for at in (
+        (cells[f"{name} at"].to_numpy() for name in sheet.headers)
+        if grid.withdrawn is not None or grid.hidden_columns
+        else ()
+    ):
         out |= np.isin(at, list(grid.hidden_columns & {*layout.values}))
         if grid.withdrawn is not None:
             out |= (at >= 0) & grid.withdrawn[cells["line"], at]
