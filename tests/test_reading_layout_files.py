@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 
@@ -65,8 +66,6 @@ def test_the_error_carries_its_questions_between_processes(lab):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs a pseudo-terminal.")
 def test_a_terminal_asks_and_then_prints_the_command(lab, tmp_path):
-    import subprocess
-
     lab(TALLY)
     ours, theirs = os.openpty()
     os.write(ours, b"9\n1\n1\n")
@@ -123,9 +122,10 @@ def test_a_layout_keeps_its_answers_but_drops_no_new_data(lab, tmp_path):
 
 
 def test_an_organ_names_its_layout_beside_itself(lab, organ, tmp_path):
-    scb.read(lab(TALLY), columns={"count": "Tally"}, ignore="Line", save_layout=tmp_path / "lab.toml")
+    data = lab(TALLY.replace("Day", "time"))
+    scb.read(data, columns={"count": "Tally"}, ignore="Line", save_layout=tmp_path / "lab.toml")
     path = organ(survival="", sizes="niche_rows = 4", priors="k_d = 0.5", reading='layout = "lab.toml"')
-    assert prepare(path, tmp_path / "lab.csv").fitted[0].data.clones == 38
+    assert prepare(path, data).fitted[0].data.clones == 38
 
 
 @pytest.mark.parametrize(
