@@ -121,9 +121,9 @@ def test_from_an_upload_through_a_question_to_a_fit_that_is_cancelled(page, site
 
 
 def test_the_tissue_the_groups_and_the_control_are_never_assumed(page, site):
-    upload(page, DATA / "vermeulen2013_colon.csv")
+    upload(page, DATA / "vermeulen2013_colon.csv", DATA / "azkanaz2022_small_intestine.csv")  # a joint fit
     for missing, choice in {
-        "tissue": "Mouse colonic crypt",
+        "tissue": "Mouse small-intestinal crypt",
         "groups": "Yes: genotype",
         "normal": "WT",
     }.items():
@@ -134,6 +134,7 @@ def test_the_tissue_the_groups_and_the_control_are_never_assumed(page, site):
         expect(page.get_by_role("status")).to_contain_text(missing)
         assert not site.process.children()
         press(page, choice, "radio")
+    expect(page.get_by_role("status")).to_be_empty()
     expect(page.get_by_role("radio", name="kidney")).to_have_count(0)  # it has no clone sizes
 
 
@@ -198,7 +199,8 @@ def test_a_folder_of_clones_asks_for_what_its_files_cannot_say(page, tmp_path):
 @pytest.mark.slow
 def test_the_downloads_hold_the_numbers_that_the_command_gives(page, site, workbook, cli, tmp_path):
     answer_and_choose(page, workbook)
-    assert f"for {MUTANT}" in (answer := fitted_briefly(page))
+    answer = fitted_briefly(page)
+    assert f"for {MUTANT}" in answer
     page.reload()
     assert html.escape(answer) in downloaded(page, "Download the report").read_text()
 

@@ -2,12 +2,12 @@
 
 import os
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
-from collections import Counter
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -114,7 +114,7 @@ class Survey:
 
     def groups(self, by: str) -> list[str]:
         read = {name for own in self.tables.values() for name in own.get("group", ())}
-        return sorted(read or self.columns.get(by, ()))
+        return sorted(read) or self.columns.get(by, [])
 
     @property
     def tissues(self) -> dict[str, Organ]:
@@ -150,7 +150,9 @@ def survey(choices: Choices, command_line: CommandLine) -> Survey:
             found.organ = load_organ(locate(organ))
             found.analysis = _prepared(organ, data, settings)
     except InputError as error:
-        found.error = error
+        # Beside a control, a file may have no groups. So that is no fault until the user has said None.
+        undecided = isinstance(error, NoSuchColumn) and len(data) > 1 and "--control" not in choices.options
+        found.error = None if undecided and choices.by else error
     found.reading = Reading(
         **{f.name: settings[f.name] for f in fields(Reading) if settings.get(f.name) is not None}
     )
@@ -188,7 +190,7 @@ def headings(sheet: SheetPreview) -> list[tuple[str, str]]:
     for index, roles in enumerate(zip(*sheet.roles, strict=True)):
         usual = Counter(role for role in roles if role not in ("", "header")).most_common(1)
         role = usual[0][0] if usual else ""
-        found.append((letters(index), role == "value" and sheet.columns.get(index, ("", ""))[1] or role))
+        found.append((letters(index), (role == "value" and sheet.columns.get(index, ("", ""))[1]) or role))
     return found
 
 

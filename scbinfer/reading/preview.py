@@ -41,16 +41,22 @@ class Preview:
     error: InputError | None  # with its questions and cells
 
 
-def preview(path: str | Path, reading: Reading, by: str | None = None, lines: int = 200) -> Preview:
+def preview(
+    path: str | Path,
+    reading: Reading,
+    by: str | None = None,
+    lines: int = 200,
+    faults: list[str] | None = None,
+) -> Preview:
+    """`faults` are the ranges to mark in place of its own error's, where an organ has read the file too."""
     seen: list[Seen] = []
     found = error = None
     try:
         found = without_organ(path, replace(reading, save_layout=None), by, seen)
     except InputError as raised:
         error = raised
-    faults = (
-        [own if ":" in own else re.sub(r"\w+$", r"\g<0>:\g<0>", own) for own in error.cells] if error else []
-    )
+    faults = faults if faults is not None else error.cells if error else []
+    faults = [own if ":" in own else re.sub(r"\w+$", r"\g<0>:\g<0>", own) for own in faults]
     return Preview([_sheet(own, reading, faults, lines) for own in seen], _groups(seen), MEANS, found, error)
 
 

@@ -14,6 +14,7 @@ from scbinfer.report.verdict import verdict
 from scbinfer.studies.comparison import Comparison, differences
 from scbinfer.words import chance, estimate, number, span
 
+_NAMES = {"ratio": "ratio k_r/k_d", "k_d": "division rate k_d", "n_stem": "number of stem cells"}
 _APART = (
     "Each group was fitted as a whole tissue, with rates of its own. For mutant clones among normal cells "
     "that is the wrong model: name the normal group with --control."
@@ -102,11 +103,12 @@ def _methods(comparison: Comparison) -> Section:
 def _in_words(contrast: dict[str, Any]) -> str:
     """The first parameter, and the second where that differs clearly."""
     sentences, marks = list[str](), f" [{', '.join(contrast['marks'])}]" * bool(contrast["marks"])
-    for name, own in list(differences(contrast).items())[:2]:
+    # N comes last: it follows from the ratio, or on the ring may be only a lower bound.
+    for name, own in sorted(differences(contrast).items(), key=lambda pair: "n_stem" in pair[0])[:2]:
         fold = own["fold"]
         clear = fold["low"] > 1 or fold["high"] < 1
         if not sentences or (clear and not name.startswith("n_stem")):
-            what = "ratio k_r/k_d" if name == "ratio" else name
+            what = _NAMES.get(name, name.replace("_rate", " rate"))
             judgement = "a clear difference" if clear else "so the two may be equal"
             sentences.append(
                 f"The {what} of {contrast['a']} is {number(fold['median'])} times that of {contrast['b']} "
