@@ -62,9 +62,14 @@ def install(wanted: str) -> None:
     VENV.mkdir(exist_ok=True)
     STAMP.write_text("")
     fetch_uv()
-    made = (
-        succeeds(UV, "venv", "--quiet", "--allow-existing", "-p", own, VENV) for own in ("3.12", ">=3.12")
+    # The tested 3.12 comes first. This Python may be one that uv would not find, as in a conda environment.
+    ours = os.path.realpath(sys.executable)
+    pythons = (
+        [ours]
+        if sys.version_info[:2] == (3, 12)
+        else ["3.12", ours if sys.hexversion >= 0x30D0000 else ">=3.12"]
     )
+    made = (succeeds(UV, "venv", "--quiet", "--allow-existing", "-p", own, VENV) for own in pythons)
     if not any(made):
         sys.exit("Python 3.12 is neither here nor to be downloaded. Install it, and run this again.")
     words = ["sync", LOCK]
