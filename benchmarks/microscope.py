@@ -15,15 +15,15 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scbinfer.inference.importance import resampled, weigh
+from scbinfer.measurements.dispersion.imaging import UNKNOWN
 
 import scbinfer as scb
 from scbinfer.inference import sidelights
 from scbinfer.inference.draws import Draws
-from scbinfer.inference.importance import resampled, weigh
 from scbinfer.inference.model import Model
 from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.dispersion import summaries
-from scbinfer.measurements.dispersion.imaging import UNKNOWN
 from scbinfer.measurements.dispersion.measurement import Dispersion
 from scbinfer.measurements.term import QUICK, Workshop
 from scbinfer.priors import draw

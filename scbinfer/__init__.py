@@ -6,7 +6,7 @@ from typing import Any
 from scbinfer.errors import InputError
 from scbinfer.files import lend_a_home as _lend_a_home
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _lend_a_home()
 

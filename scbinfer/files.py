@@ -7,6 +7,7 @@ import re
 import shutil
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -118,9 +119,13 @@ def _scratch(folder: Path) -> Iterator[Path]:
         try:
             _clear_abandoned(folder)
             (scratch / "old").mkdir(parents=True)
-            with suppress(OSError, NotImplementedError):  # some clusters' disks have no locks
+            # Some clusters' disks have no locks. filelock then raises, or only warns and takes a soft lock,
+            # which the system does not free when its process dies.
+            with suppress(OSError, NotImplementedError), warnings.catch_warnings(record=True) as fell_back:
+                warnings.simplefilter("always")
                 lock.acquire(blocking=False)
-                (scratch / "locked").touch()
+                if not fell_back:
+                    (scratch / "locked").touch()
             (scratch / "new").mkdir()
         except OSError as error:
             if error.errno in NO_ROOM:
@@ -139,13 +144,16 @@ def _clear_abandoned(folder: Path) -> None:
     from filelock import FileLock
 
     for scratch in folder.glob(".partial-*"):
-        with suppress(OSError, NotImplementedError):  # which includes a lock that is taken
+        with suppress(OSError, NotImplementedError, UserWarning):  # a lock that is taken, or no locks here
             status = scratch.lstat()
             from_mkdtemp = re.fullmatch(r"\.partial-\w{8}", scratch.name) and not status.st_mode & 0o077
             if not (re.fullmatch(r"\.partial-[0-9a-f]{16}", scratch.name) or from_mkdtemp):  # version 0.1
                 continue
             if (scratch / "locked").exists():
-                with FileLock(scratch / "lock").acquire(blocking=False):
+                with (
+                    warnings.catch_warnings(action="error"),
+                    FileLock(scratch / "lock").acquire(blocking=False),
+                ):
                     (scratch / "locked").unlink()
                 _clear(scratch)
             elif time.time() - status.st_mtime > _DAY:

@@ -88,7 +88,7 @@ class Mutants(Settings):
     control: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] | None = (
         None
     )
-    mechanism: Candidates[Literal["division", "movement"]] = ("division",)
+    mechanism: Candidates[Literal["division", "movement", "bias", "pace"]] = ("division",)
 
     @model_validator(mode="after")
     def _has_column(self) -> Self:
@@ -104,6 +104,7 @@ class _Organ(Settings):
     synthetic: bool = False
     time_unit: Annotated[str | None, AfterValidator(lambda unit: canonical(unit) or None)] = None
     use: Several[str] = ()
+    sampler: Literal["auto", "smc", "nuts"] = "auto"
     lattice: Annotated[
         tuple[Lattice, ...], PlainValidator(_lattices), _table_of(Lattice), PlainSerializer(_lattice_table)
     ]
@@ -120,10 +121,21 @@ class _Organ(Settings):
         """Those of its measurements."""
         return {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
 
+    def settings_of(self, table: str) -> Any:
+        return self.tables[table].completed(self.tables)
+
     @property
     def tissue(self) -> Tissue:
         mechanisms = self.mutants.mechanism
         return Tissue(self.lattice, self.priors, self.time_unit, self.protocol, mechanisms, self.reading)
+
+    def with_widths(self, widths: Any) -> Self:
+        try:
+            return self.model_copy(
+                update={"lattice": _lattices(_lattice_table(self.lattice) | {"width": widths})}
+            )
+        except InputError as error:
+            raise InputError(f"width: {error}") from None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -186,7 +198,7 @@ def load_organ(path: Path) -> Organ:
     except InputError as error:
         raise InputError(f"{path}, reading: {error}") from None
     try:
-        checked = {name: KINDS[name].checked(organ.tables, name, organ.tissue) for name in organ.tables}
+        checked = {name: own.checked(name, organ.tables, organ.tissue) for name, own in organ.tables.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return organ.model_copy(update=checked)

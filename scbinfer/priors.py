@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,34 +66,22 @@ class Prior:
     def __str__(self) -> str:
         return f"{self.dist}({', '.join(f'{name}={value:.4g}' for name, value in self.parameters.items())})"
 
-    @cached_property
+    @property
     def law(self) -> Any:
-        from scipy import stats  # slow to load, and not needed to check a file
-
-        return _FAMILIES[self.dist][1](stats, **self.parameters)
+        return _law(self.dist, **self.parameters)
 
     @property
     def upper(self) -> float:
         return self.parameters.get("upper", math.inf)
 
-    def at_score(self, score: ArrayLike) -> NDArray:
-        """The quantile at a standard normal score. Samplers work on scores, which have no bounds."""
-        from scipy.special import ndtr
+    def quantile(self, share: ArrayLike) -> NDArray:
+        return np.maximum(self.law.ppf(share), 1e-30)
 
-        score, own = np.asarray(score, float), self.parameters
-        if self.dist == "LogNormal":
-            return np.exp(np.clip(own["mu"] + own["sigma"] * score, -60, 60))
-        score = score.clip(-7.5, 7.5)  # as far as a distribution function can be told from 0 and 1
-        if self.dist == "Uniform":
-            return own["lower"] + (own["upper"] - own["lower"]) * ndtr(score)
-        return np.maximum(self.law.ppf(ndtr(score)), 1e-30)
-
-    def score(self, value: ArrayLike) -> NDArray:
+    def kept_variance(self, draws: NDArray) -> float:
+        """The share of its variance that a posterior keeps, on the scale where it is normal."""
         from scipy.special import ndtri
 
-        if self.dist == "LogNormal":
-            return (np.log(value) - self.parameters["mu"]) / self.parameters["sigma"]
-        return ndtri(self.law.cdf(value)).clip(-7.5, 7.5)
+        return float(ndtri(self.law.cdf(draws).clip(1e-13, 1 - 1e-13)).var())
 
     def log_density(self, value: NDArray) -> NDArray:
         return self.law.logpdf(value)
@@ -111,10 +99,17 @@ class Prior:
         return Prior("LogNormal", {"mu": mean, "sigma": 2 * spread})
 
 
+@lru_cache(256)
+def _law(dist: str, **parameters: float) -> Any:
+    from scipy import stats  # slow to load, and not needed to check a file
+
+    return _FAMILIES[dist][1](stats, **parameters)
+
+
 def typical(value: Prior | float) -> float:
     """A prior's median, or the fixed value."""
-    return float(value.at_score(0)) if isinstance(value, Prior) else value
+    return float(value.quantile(0.5)) if isinstance(value, Prior) else value
 
 
 def draw(value: Prior | float, size: int | tuple[int, ...], rng: np.random.Generator) -> NDArray:
-    return value.at_score(rng.standard_normal(size)) if isinstance(value, Prior) else np.full(size, value)
+    return value.quantile(rng.random(size)) if isinstance(value, Prior) else np.full(size, value)

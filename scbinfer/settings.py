@@ -17,7 +17,7 @@ from pydantic import (
 from scbinfer.errors import InputError, check_number, check_positive, suggest
 from scbinfer.priors import Prior
 
-_TOP_KEYS = ("description", "source", "caveats", "synthetic", "time_unit", "use")
+_TOP_KEYS = ("description", "source", "caveats", "synthetic", "time_unit", "use", "sampler")
 _MOST_VALUES = 20
 
 

@@ -36,7 +36,10 @@ def write_starter(name: str, like: str, folder: Path, seed: int, use: str | None
         loader=jinja2.PackageLoader("scbinfer", "."), trim_blocks=True, keep_trailing_newline=True
     )
     templates.filters["toml"] = _toml
-    keys = {name: groups[0].starter(files[name].name) for name, groups in analysis.experiments.items()}
+    keys = {
+        name: organ.tables[groups[0].table].starter(files[name].name)
+        for name, groups in analysis.experiments.items()
+    }
     text = templates.get_template("starter.toml.j2").render(
         organ=organ, lattice=organ.lattice[-1], widths=organ.tissue.widths, tables=keys, ratio=ratio
     )

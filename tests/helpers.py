@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from scbinfer.inference.model import Model
+from scbinfer.inference.case import cases_of
+from scbinfer.inference.posterior import SIDE, solve
 from scbinfer.inference.preparation import prepare
-from scbinfer.measurements.term import Workshop
+from scbinfer.measurements.effort import FULL, Simulations
+
+COUNTING = {"batch_spread": 0, "misfit": 0}
 
 
 def interval(fit, name="ratio"):
@@ -31,21 +36,29 @@ def on_a_grid(organ, data=None, seed=0, points=61, **settings):
 
     The grid spans eight posterior standard deviations each way, as far as the prior reaches.
     """
-    model = Model(prepare(organ, data, settings.pop("method", "auto"), **settings), Workshop(seed))
-    sample = model.solve(np.random.default_rng(seed))
-    centres = sample.weights @ sample.scores
-    reaches = 8 * np.sqrt(sample.weights @ (sample.scores - centres) ** 2)
+    analysis, shared = prepare(organ, data, settings.pop("method", "auto"), **settings), Simulations(seed)
+    found = solve(analysis, shared, replace(SIDE, effort=FULL), np.random.default_rng(seed))
+    cases = found.cases if any(own.tabulated for own in analysis.fitted) else cases_of(analysis, shared)
+    sample, priors = found.weighted(), cases[0].priors
+    laws = {name: own.law for name, own in priors.items() if not isinstance(own, float)}
+    scores = np.column_stack([norm.ppf(law.cdf(sample.values[name])) for name, law in laws.items()])
+    centres = sample.weights @ scores
+    reaches = 8 * np.sqrt(sample.weights @ (scores - centres) ** 2)
     axes = [np.linspace(max(c - r, -5), min(c + r, 5), points) for c, r in zip(centres, reaches, strict=True)]
     mesh = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    logs = np.concatenate(
-        [model.log_likelihood(part) for part in np.array_split(mesh, 1 + len(mesh) // 20_000)]
-    )
+    values = {name: np.full(len(mesh), own) for name, own in priors.items() if name not in laws}
+    values |= {name: law.ppf(norm.cdf(own)) for (name, law), own in zip(laws.items(), mesh.T, strict=True)}
+    each = [
+        sum(term.pointwise(case.seen_by(name, values)).sum(axis=1) for name, term in case.terms.items())
+        for case in cases
+    ]
+    logs = logsumexp(each, axis=0) - np.log(len(each))
     logs = (logs + norm.logpdf(mesh).sum(axis=1)).reshape([points] * len(axes))
     mass = np.exp(logs - logsumexp(logs))
 
     def rank(name, values):
-        axis = list(model.free).index(name)
+        axis = list(laws).index(name)
         own = np.moveaxis(mass, axis, 0).reshape(points, -1).sum(axis=1)
-        return np.interp(model.free[name].score(values), axes[axis], own.cumsum() - own / 2)
+        return np.interp(norm.ppf(laws[name].cdf(values)), axes[axis], own.cumsum() - own / 2)
 
     return logsumexp(logs) + sum(np.log(own[1] - own[0]) for own in axes), rank

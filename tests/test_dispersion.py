@@ -16,7 +16,7 @@ from tips import tips, unrolled
 import scbinfer as scb
 from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.dispersion import summaries
-from scbinfer.measurements.term import QUICK, Workshop
+from scbinfer.measurements.effort import QUICK, Simulations
 from scbinfer.simulation import specimens
 
 MAMMARY = scb.Lattice(20, 31, lateral_swaps=True)
@@ -33,7 +33,8 @@ def refined(data, **settings):
     """A term that is precise around a ratio of 3, and draws there."""
     rng = np.random.default_rng(0)
     values = {"ratio": rng.lognormal(np.log(3), 0.3, 500), "k_d": np.ones(500)}
-    term = measurement(data, **settings).term({}, Workshop(0))
+    own = measurement(data, **settings)
+    term = own.term([own], [{}], Simulations(0))
     while term.refine(values, QUICK):
         pass
     return term, values
@@ -150,16 +151,16 @@ def test_a_time_at_which_nothing_has_divided_is_refused(organ):
 
 def test_the_summaries_scores_add_up_to_a_multivariate_t():
     term, values = refined(tips(3, "projected", 30), view="projected")
-    mean, root = term._law(values)
+    mean, root = term._mean(values), term._root(term.epsilon)
     expected = stats.multivariate_t(shape=root @ root.T, df=30 - len(root), allow_singular=True).logpdf(
         term.observed - mean
     )
-    assert term.log_likelihood(values) == pytest.approx(expected)
+    assert term.pointwise(values).sum(axis=1) == pytest.approx(expected)
 
 
 def test_the_bank_leaves_no_grid_marks():
     term, _ = refined(None)
-    means, _ = term._law({"ratio": np.geomspace(2, 6, 20), "k_d": np.ones(20)})
+    means = term._mean({"ratio": np.geomspace(2, 6, 20), "k_d": np.ones(20)})
     steps = np.diff(means[:, 0])
     assert 0.6 * steps.mean() < steps.min() < steps.max() < 1.5 * steps.mean()
 
@@ -169,7 +170,7 @@ def test_shifting_rotating_and_rescaling_change_nothing():
     moved = (cells["x"] + 1j * cells["y"]).to_numpy() * 7.5 * np.exp(0.7j) + (300 - 40j)
     plain, values = refined(cells)
     other, _ = refined(cells.assign(x=moved.real, y=moved.imag), cell_diameter=7.5, view="flat")
-    assert other.log_likelihood(values) == pytest.approx(plain.log_likelihood(values), abs=1e-3)
+    assert other.pointwise(values) == pytest.approx(plain.pointwise(values), abs=1e-3)
 
 
 # Fits

@@ -7,10 +7,8 @@ from pathlib import Path
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
-import pymc as pm
 import pytest
-from helpers import codes, interval, log_width, misses_by
-from scipy.stats import lognorm
+from helpers import COUNTING, codes, interval, log_width, misses_by
 
 import scbinfer as scb
 from scbinfer.inference.preparation import prepare
@@ -30,14 +28,14 @@ def experiment(ratio, seed):
 
 @pytest.mark.parametrize(("name", "use"), EXPECTED)
 def test_joint_posteriors_match_brute_force(fitted, name, use):
-    fit = fitted(name, use=use)
+    fit = fitted(name, use=use, **COUNTING if (name, use) == ("intestine", "all") else {})
     np.testing.assert_allclose(interval(fit), EXPECTED[name, use][0], rtol=0.12)
     np.testing.assert_allclose(interval(fit, "k_d"), EXPECTED[name, use][1], rtol=0.04)
     assert "conflict" not in codes(fit)
 
 
 def test_each_measurement_is_shown_alone(fitted, tmp_path):
-    fit = fitted("intestine", use="all")
+    fit = fitted("intestine", use="all", **COUNTING)
     alone = {own["name"]: own["alone"]["ratio"] for own in fit.to_dict()["measurements"]}
     assert alone["survival"] == pytest.approx({"low": 0.67, "median": 2.19, "high": 6.65}, rel=0.15)
     assert alone["sizes"] == pytest.approx({"low": 0.48, "median": 2.83, "high": 14.9}, rel=0.3)
@@ -98,39 +96,12 @@ def test_a_joint_experiment_is_simulated_started_and_recovered(cli, tmp_path):
     assert len(scb.synthetic_data(tmp_path / "mine.toml", 2, clones=20)) == 3
 
 
-def test_the_pymc_model_has_the_density_that_is_sampled(fitted):
-    fit, model = fitted("intestine", use="all"), scb.build_model("intestine", use="all")
-    draw = {name: float(own[0, 0]) for name, own in fit.idata["posterior"].items()}
-    plain = pm.model.transform.conditioning.remove_value_transforms(model)
-    point = {variable.name: draw[variable.name] for variable in plain.free_RVs}
-    parts = [
-        float(own[0, 0].sum())
-        for group in ("log_prior", "log_likelihood")
-        for own in fit.idata[group].values()
-    ]
-    assert float(plain.compile_logp()(point)) == pytest.approx(sum(parts), abs=0.05)
-    assert float(fit.idata["log_prior"]["ratio"][0, 0]) == pytest.approx(
-        lognorm(1.5, scale=np.exp(0.693)).logpdf(draw["ratio"])
-    )
-    assert pm.draw(model["sizes_count"], draws=2, random_seed=0).sum(axis=1).tolist() == [1538] * 2
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-def test_nuts_on_the_built_model_agrees(fitted):
-    with scb.build_model("intestine"):
-        idata = pm.sample(400, tune=300, chains=2, cores=1, random_seed=0, progressbar=False)
-    assert float(idata["posterior"]["k_d"].median()) == pytest.approx(
-        interval(fitted("intestine"), "k_d")[1], rel=0.06
-    )
-
-
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_can_use_the_fits(fitted):
     joint, belt, ring = (
-        fitted("intestine", use="all"),
-        fitted("intestine", use="sizes"),
-        fitted("intestine", "ring"),
+        fitted("intestine", use="all", **COUNTING),
+        fitted("intestine", use="sizes", **COUNTING),
+        fitted("intestine", "ring", **COUNTING),
     )
     assert float(joint.idata["prior"]["ratio"].median()) == pytest.approx(2, rel=0.1)
     for name in joint.idata["log_likelihood"]:

@@ -7,9 +7,9 @@ import pytest
 from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
-from scbinfer.inference import model, precision
+from scbinfer.inference import posterior, tables
 from scbinfer.inference.preparation import prepare
-from scbinfer.measurements.term import Effort
+from scbinfer.measurements.effort import Effort
 
 # 2.5%, 50% and 97.5%, by brute force on a grid with an independent simulator.
 EXPECTED = {
@@ -43,13 +43,14 @@ def test_the_tables_own_error_is_under_three_percent(name):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_quadrature_agrees_with_smc(fitted, name):
+def test_quadrature_agrees_with_the_sampler(fitted, name):
     evidence, rank = on_a_grid(name, points=121)
-    assert fitted(name).to_dict()["log_evidence"] == pytest.approx(evidence, abs=0.03)
+    # The two find the same-clones weight from different draws, and 1% of it is 0.14 of the log evidence.
+    assert fitted(name).to_dict()["log_evidence"] == pytest.approx(evidence, abs=0.3)
     for parameter in ("ratio", "k_d"):
-        # With 7,000 effective draws, a rank's standard error is 0.006 at the median and 0.002 at the ends.
+        # With 2,500 effective draws, a rank's standard error is 0.01 at the median and 0.003 at the ends.
         ranks = rank(parameter, interval(fitted(name), parameter))
-        assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.008, 0.024, 0.008]).all()
+        assert (abs(ranks - [0.025, 0.5, 0.975]) < [0.012, 0.04, 0.012]).all()
 
 
 @pytest.mark.slow
@@ -57,14 +58,16 @@ def test_a_noisy_table_is_measured_and_warned_of(fitted, monkeypatch):
     assert fitted("intestine").to_dict()["simulation_error"] < 0.05
     looks = scb.synthetic_data("intestine", 2, 0.5, clones=100_000).groupby(["row", "time"], as_index=False)
     table = looks["survived"].agg(survived="sum", total="size").assign(synthetic=True)
-    monkeypatch.setattr(precision, "FULL", Effort(1 / 100))
-    monkeypatch.setattr(precision, "_AIMS", ())
-    monkeypatch.setattr(model, "DRAFT", model.SKETCH)
+    rough, close_in = Effort(1 / 100), tables.close_in
+    monkeypatch.setattr(posterior, "_AIMS", ())
+    monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
+    monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
+    monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, rough, rng))
     fits = [scb.fit("intestine", table, seed=seed, draws=300) for seed in range(8)]
     logs = np.log([fit.idata["posterior"]["k_d"].to_numpy().ravel() for fit in fits])
     found = logs.mean(axis=1).std(ddof=1) / logs.std(axis=1).mean()
     assert 0.4 < np.mean([fit.to_dict()["simulation_error"] for fit in fits]) / found < 2.5
-    assert "simulation_noise" in codes(fits[0])
+    assert any("Monte Carlo error of the simulated tables" in own["message"] for own in fits[0].warnings)
 
 
 def test_the_long_term_prediction_falls_short_as_it_is(fitted):

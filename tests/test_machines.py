@@ -116,6 +116,19 @@ def test_only_abandoned_scratch_folders_are_removed(folder):
     assert (folder / "late").read_bytes() == b"late"
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_disk_without_locks_is_written_in_silence_and_left_to_age(folder, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with files.staged(folder) as live:
+        (live / "late").write_bytes(b"late")
+        assert not (live.parent / "locked").exists()
+        write_new(folder)
+    assert contents(folder).keys() == {"a", "b", "c", "late", "notes"}
+
+
 def test_the_scratch_folder_is_not_private(folder):
     """On Windows its files would inherit that, and keep it."""
     with files.staged(folder) as stage:

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
+import released
 from typer.main import get_command
 
 import scbinfer as scb
@@ -13,6 +14,7 @@ from scbinfer.inference.preparation import prepare
 
 FIRST = Path(__file__).parent / "formats/1"
 INTERFACE = json.loads((FIRST / "interface.json").read_text())
+SECOND = json.loads(FIRST.with_name("2").joinpath("interface.json").read_text())
 SMALL = {"draws": 20, "chains": 2}
 FITS = {
     "lattice": lambda: scb.fit("intestine", **SMALL),
@@ -42,32 +44,36 @@ def variables(fit):
     }
 
 
-@pytest.mark.parametrize("name", INTERFACE["functions"])
-def test_functions_keep_their_arguments(name):
+@pytest.mark.parametrize(
+    ("pinned", "name"), [(own, name) for own in (INTERFACE, SECOND) for name in own["functions"]]
+)
+def test_functions_keep_their_arguments(pinned, name):
     now = inspect.signature(getattr(scb, name)).parameters
-    for position, (argument, kind, default) in enumerate(INTERFACE["functions"][name]):
+    for position, (argument, kind, default) in enumerate(pinned["functions"][name]):
         assert now[argument].kind.name == kind
         assert default is None or repr(now[argument].default) == default
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
-    added = set(now) - {argument for argument, *_ in INTERFACE["functions"][name]}
+    added = set(now) - {argument for argument, *_ in pinned["functions"][name]}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_commands_keep_their_flags(command):
+@pytest.mark.parametrize(
+    ("pinned", "command"), [(own, name) for own in (INTERFACE, SECOND) for name in own["flags"]]
+)
+def test_commands_keep_their_flags(pinned, command):
     now = {flag for option in get_command(app).commands[command].params for flag in option.opts}
-    assert set(INTERFACE["flags"][command]) <= now
+    assert set(pinned["flags"][command]) <= now
 
 
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "abc_survival")) for name in FITS]
 )
 def test_a_new_fit_has_every_released_key_and_variable(name):
-    fit, released = FITS[name](), scb.load(FIRST / f"{name}.nc")
-    assert keys(released.to_dict()) <= keys(fit.to_dict())
-    assert variables(released) <= variables(fit)
+    fit, saved = FITS[name](), scb.load(FIRST / f"{name}.nc")
+    assert keys(saved.to_dict()) <= keys(fit.to_dict())
+    assert variables(saved) <= variables(fit)
     for key in ("format", "name", "organ", "method", "synthetic", "command"):
-        assert fit.to_dict()[key] == released.to_dict()[key]
+        assert fit.to_dict()[key] == saved.to_dict()[key]
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -112,3 +118,21 @@ def test_an_organ_file_of_format_2_opens():
         "sizes, mutant",
     ]
     assert list(analysis.candidates) == ["width", "mechanism"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("survival", "law")))
+        for name in released.CALLS
+    ],
+)
+def test_fits_and_built_models_have_all_that_version_0_2_gave(name):
+    arguments = released.CALLS[name]()
+    found = {
+        "fits": released.of_fit(scb.fit(**arguments, **SMALL)),
+        "models": released.of_model(scb.build_model(**arguments)),
+    }
+    for kind, now in found.items():
+        for part, names in SECOND[kind][name].items():
+            assert not set(names) - now[part], (kind, part)

@@ -1,17 +1,19 @@
 """Clone sizes, on the belt and on the ring."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, interval, misses_by, on_a_grid
+from helpers import COUNTING, codes, interval, misses_by, on_a_grid
 from scipy.optimize import minimize_scalar
-from scipy.stats import multinomial
+from scipy.stats import dirichlet_multinomial, multinomial
 
 import scbinfer as scb
+from scbinfer.inference.posterior import SIDE, solve
 from scbinfer.inference.preparation import prepare
-from scbinfer.inference.sidelights import solved
+from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.sizes.scoring import scoring
-from scbinfer.measurements.term import Workshop
 from scbinfer.theory.ring import size_chances
 
 PRIORS = 'ratio = { dist = "LogNormal", mu = 0, sigma = 0.5 }\n'
@@ -38,7 +40,7 @@ def test_scoring_spreads_partial_clones_evenly():
 
 
 def test_the_small_intestines_sizes_match_brute_force(fitted):
-    fit = fitted("intestine", use="sizes")
+    fit = fitted("intestine", use="sizes", **COUNTING)
     np.testing.assert_allclose(interval(fit), [0.48, 2.83, 14.9], rtol=0.25)
     np.testing.assert_allclose(interval(fit, "k_d"), [0.173, 0.232, 0.376], rtol=0.08)
     np.testing.assert_allclose(interval(fit, "delay"), [0.13, 1.16, 2.12], atol=0.12)
@@ -46,41 +48,62 @@ def test_the_small_intestines_sizes_match_brute_force(fitted):
 
 
 def test_the_ring_gives_the_known_answers(fitted):
-    record = fitted("intestine", "ring").to_dict()
+    record = fitted("intestine", "ring", **COUNTING).to_dict()
     assert record["choices"]["n_stem"]["5"] == pytest.approx(0.83, abs=0.02)
     np.testing.assert_allclose(
-        interval(fitted("intestine", "ring"), "replacement_rate"), [0.087, 0.098, 0.151], rtol=0.03
+        interval(fitted("intestine", "ring", **COUNTING), "replacement_rate"),
+        [0.087, 0.098, 0.151],
+        rtol=0.03,
     )
     assert list(record["parameters"]) == ["n_stem", "replacement_rate", "delay"]
-    belt = fitted("intestine", use="sizes").to_dict()
+    belt = fitted("intestine", use="sizes", **COUNTING).to_dict()
     assert record["evidence"] == pytest.approx(belt["evidence"], abs=1)
     assert record["log_evidence"] == pytest.approx(
-        on_a_grid("intestine", method="ring", points=201)[0], abs=0.06
+        on_a_grid("intestine", method="ring", points=201, **COUNTING)[0], abs=0.06
     )
-    colon = solved(prepare("colon", None, "ring"), Workshop(0))
+    colon = solve(
+        prepare("colon", None, "ring", **COUNTING),
+        Simulations(0),
+        replace(SIDE, draws=4000),
+        np.random.default_rng(0),
+    ).weighted()
     assert colon.interval("replacement_rate") == pytest.approx(
         {"low": 0.218, "median": 0.264, "high": 0.422}, rel=0.08
     )
 
 
 def test_the_time_to_monoclonality_is_when_half_are_full(fitted):
-    fit = fitted("intestine", "ring")
+    fit = fitted("intestine", "ring", **COUNTING)
     draws = {name: own.to_numpy().ravel()[:400] for name, own in fit.idata["posterior"].items()}
     steps = draws["replacement_rate"] * (fit.to_dict()["monoclonal_time"]["median"] - draws["delay"])
     full = [size_chances(n, own, 0.5)[-1] for n, own in zip(draws["n_stem"].tolist(), steps, strict=True)]
     assert np.median(full) == pytest.approx(0.5, abs=0.01)
 
 
-def test_the_points_add_up_to_the_multinomial():
+@pytest.mark.parametrize("misfit", [0, 0.1])
+def test_the_points_add_up_to_the_multinomial_or_the_dirichlet_multinomial(misfit):
     (sizes,) = prepare("colon", None, "ring").fitted
-    values = {"replacement_rate": np.array([0.25]), "delay": np.array([2.0])}
-    exact = sum(
-        multinomial.logpmf(
-            own["count"].to_numpy(), own["count"].sum(), size_chances(8, np.array(0.25 * (time - 2)), 0.5)
-        )
-        for time, own in sizes.bins.groupby("time")
+    values = {"replacement_rate": 0.25, "delay": 2.0} | ({"misfit": misfit} if misfit else {})
+    exact = 0
+    for time, own in sizes.bins.groupby("time"):
+        counts, chances = own["count"].to_numpy(), size_chances(8, np.array(0.25 * (time - 2)), 0.5)
+        law = dirichlet_multinomial(chances / (misfit**2 + 1e-6), counts.sum())
+        exact += (law if misfit else multinomial(counts.sum(), chances)).logpmf(counts)
+    term = sizes.term([sizes], [{"n_stem": 8}], Simulations(0))
+    assert term.pointwise({name: np.array([own]) for name, own in values.items()}).sum() == pytest.approx(
+        exact, abs=1e-3
     )
-    assert sizes.term({"n_stem": 8}, Workshop(0)).log_likelihood(values)[0] == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("stem_cells", [2, 5, 30])
+def test_the_rings_table_is_its_exact_solution(stem_cells):
+    groups = prepare("intestine-mutants", None, "ring").fitted[:2]
+    term = groups[0].term(groups, [{"n_stem": stem_cells}] * 2, Simulations(0)).part(1)
+    rng = np.random.default_rng(0)
+    rate, bias = rng.lognormal(np.log(stem_cells**2 / 200), 1.5, 200), rng.uniform(0.05, 0.98, (200, 1))
+    found = term.expected({"replacement_rate": rate, "delay": 0 * rate, "bias": bias})["chance"]
+    exact = size_chances(stem_cells, rate[:, None] * np.array(groups[1].times), bias) @ scoring(stem_cells, 8)
+    np.testing.assert_allclose(found, exact.reshape(200, -1), atol=1e-4 if stem_cells < 30 else 1e-3)
 
 
 def test_the_belt_nears_a_ring_at_small_ratios():
@@ -113,13 +136,13 @@ def test_known_rates_are_recovered_from_tissues_scored_by_the_test(crypt, layout
     )[size > 0]
     table = {
         "eighths": clones[["time", "size"]].assign(parts=8),
-        "angles": clones[["time"]].assign(angle=45 * clones["size"]),
+        "angles": clones[["time"]].assign(angle=45 * clones["size"] - 5),
         "cells": clones[["time", "cells"]],
         "monoclonal": clones.groupby("time", as_index=False)["size"].agg(
             monoclonal=lambda own: (own == 8).sum(), total="size"
         ),
     }[layout]
-    fit = scb.fit(crypt(lattice="width = 8"), table.assign(synthetic=True), draws=300)
+    fit = scb.fit(crypt(lattice="width = 8"), table.assign(synthetic=True), draws=300, **COUNTING)
     assert max(misses_by(fit, "k_d", 0.25), misses_by(fit, "ratio", 1)) < 3.3
     assert interval(fit, "k_d")[2] / interval(fit, "k_d")[0] < (1.8 if layout != "monoclonal" else 7)
     assert "poor_fit" not in codes(fit)
@@ -127,10 +150,8 @@ def test_known_rates_are_recovered_from_tissues_scored_by_the_test(crypt, layout
 
 def test_a_list_of_widths_is_weighed_by_the_evidence_of_each(crypt):
     table = scb.synthetic_data(crypt(lattice="width = 6", clones=300), 1)
-    each = [
-        scb.fit(crypt(lattice=f"width = {n}"), table, draws=300).to_dict()["log_evidence"] for n in (5, 6)
-    ]
-    record = scb.fit(crypt(lattice="width = [5, 6]"), table, draws=300).to_dict()
+    each = [scb.fit(crypt(), table, width=n, draws=300, **COUNTING).to_dict()["log_evidence"] for n in (5, 6)]
+    record = scb.fit(crypt(lattice="width = [5, 6]"), table, draws=300, **COUNTING).to_dict()
     assert record["log_evidence"] == pytest.approx(np.logaddexp(*each) - np.log(2), abs=0.4)
     assert record["choices"]["width"]["6"] == pytest.approx(1 / (1 + np.exp(each[0] - each[1])), abs=0.1)
 
@@ -140,7 +161,10 @@ def test_the_colon(fitted):
     widths = fitted("colon").to_dict()["choices"]["width"]
     assert list(widths) == ["5", "6", "7", "8", "9", "10"]
     assert widths["7"] + widths["8"] > 0.8
-    assert fitted("colon", "ring").to_dict()["choices"]["n_stem"]["7"] == pytest.approx(0.89, abs=0.02)
+    assert fitted("colon", "ring").to_dict()["choices"]["n_stem"]["7"] == pytest.approx(0.84, abs=0.03)
+    np.testing.assert_allclose(
+        interval(fitted("colon", "ring"), "replacement_rate"), [0.197, 0.263, 0.455], rtol=0.06
+    )
 
 
 @pytest.mark.parametrize(

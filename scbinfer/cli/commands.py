@@ -20,6 +20,7 @@ from scbinfer.cli.options import (
     Organ,
     Out,
     Ratio,
+    ReplacementRate,
     Replicates,
     Scheduler,
     Seed,
@@ -28,7 +29,7 @@ from scbinfer.cli.options import (
 from scbinfer.cli.page import page
 from scbinfer.cli.read import read
 from scbinfer.cli.reading import reads_data
-from scbinfer.cli.simulate import ratio_or_usual, simulate
+from scbinfer.cli.simulate import simulate
 from scbinfer.cli.template import template
 from scbinfer.errors import InputError
 from scbinfer.files import check_writable, safe_name
@@ -64,7 +65,7 @@ def fit(
     data: Data = None,
     method: Method = "auto",
     pool: Pool = False,
-    draws: Annotated[int | None, Option(help="Particles in each run. The default suits the method.")] = None,
+    draws: Annotated[int | None, Option(help="Draws in each run. The default suits the model.")] = None,
     chains: Annotated[int, Option(help="Runs of the sampler.")] = 4,
     seed: Seed = 0,
     out: Out = None,
@@ -121,6 +122,8 @@ def design(
     organ: Organ,
     ratio: Ratio = None,
     k_d: KD = None,
+    method: Method = "auto",
+    replacement_rate: ReplacementRate = None,
     precision: Annotated[
         float, Option(help="The goal: the 95% interval's upper end over its lower end.")
     ] = 4.0,
@@ -134,6 +137,8 @@ def design(
     rows: Annotated[
         list[str] | None, Option(help="Starting rows to try, such as 0,1,2. May be repeated.")
     ] = None,
+    mice: Annotated[str | None, Option(help="Numbers of mice to try in each group, such as 10,20.")] = None,
+    spread: Annotated[float, Option(help="The s.d. of the log rates between those mice.")] = 0.25,
     replicates: Replicates = 40,
     data: Data = None,
     scheduler: Scheduler = None,
@@ -142,10 +147,11 @@ def design(
     json: Json = False,
     **settings: Any,
 ) -> None:
-    """How many clones, followed for how long, reach a given precision."""
-    folder = _folder(out, f"{Path(organ).stem}-design")
+    """How many clones and mice, followed for how long, reach a given precision."""
+    folder = _folder(out, f"{Path(organ).stem}{f'-{method}' * (method != 'auto')}-design")
     tried = {
         "clones": _numbers("--clones", clones, int) if clones else None,
+        "mice": _numbers("--mice", mice, int) if mice else None,
         "times": _numbers("--times", times, float) if times else None,
         "rows": [_numbers("--rows", own, float) for own in rows or ()],
     }
@@ -153,8 +159,11 @@ def design(
     _deliver(
         scb.design(
             organ,
-            ratio_or_usual(organ, ratio),
+            ratio,
             k_d,
+            method=method,
+            replacement_rate=replacement_rate,
+            spread=spread,
             precision=precision,
             fold=fold,
             advantage=advantage,

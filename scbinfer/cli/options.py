@@ -20,6 +20,7 @@ Data = Annotated[
 ]
 Method = Annotated[str, Option(help="auto, lattice, ring, gaussian, fixation or abc.")]
 Ratio = Annotated[float | None, Option(help="The true k_r/k_d. By default the prior's median.")]
+ReplacementRate = Annotated[float | None, Option(help="The ring's true rate, with --method ring.")]
 KD = Annotated[float | None, Option("--k-d", help="The true division rate. By default the prior's median.")]
 Clones = Annotated[
     int | None, Option(help="Clones in each measurement and group. By default as in the organ's experiment.")

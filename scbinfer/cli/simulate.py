@@ -17,8 +17,10 @@ from scbinfer.cli.options import (
     Clones,
     Data,
     Json,
+    Method,
     Organ,
     Ratio,
+    ReplacementRate,
     Seed,
 )
 from scbinfer.cli.reading import reads_data
@@ -33,6 +35,8 @@ def simulate(
     organ: Organ,
     ratio: Ratio = None,
     k_d: KD = None,
+    method: Method = "auto",
+    replacement_rate: ReplacementRate = None,
     clones: Clones = None,
     animals: Animals = None,
     spread: Annotated[float, Option(help="The s.d. of log ratio and log k_d between animals.")] = 0.0,
@@ -53,7 +57,15 @@ def simulate(
         check_writable(out.parent)
     world = {"clones": clones, "animals": animals, "spread": spread, "advantage": advantage}
     found = scb.synthetic_data(
-        organ, ratio_or_usual(organ, ratio), k_d, **world, seed=seed, data=data, **settings
+        organ,
+        ratio,
+        k_d,
+        method=method,
+        replacement_rate=replacement_rate,
+        **world,
+        seed=seed,
+        data=data,
+        **settings,
     )
     terminal.end_progress()
     tables = found if isinstance(found, dict) else {"": found}
@@ -61,7 +73,7 @@ def simulate(
     record = {
         "organ": Path(organ).stem,
         "synthetic": True,
-        "ratio": first.attrs["truth"]["ratio"],
+        "ratio": first.attrs["truth"].get("ratio"),
         "seed": seed,
     }
     record |= {"clones": sum(own.attrs["clones"] for own in tables.values()), "truth": first.attrs["truth"]}
@@ -89,10 +101,3 @@ def simulate(
     )
     terminal.say(f"Wrote {record['clones']:,} synthetic clones, at {truth}.")
     terminal.say(f"Fit them with: {shell.command(['scbinfer', 'fit', organ, *flags])}")
-
-
-def ratio_or_usual(organ: str, ratio: float | None) -> float:
-    from scbinfer.organ import load_organ, locate
-    from scbinfer.priors import typical
-
-    return float(f"{typical(load_organ(locate(organ)).priors.ratio):.3g}") if ratio is None else ratio

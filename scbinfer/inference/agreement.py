@@ -5,12 +5,11 @@ from itertools import combinations
 import numpy as np
 
 from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.model import Model
-from scbinfer.inference.precision import solved_precisely
+from scbinfer.inference.posterior import Budget, Weighted, solve
 from scbinfer.inference.record import Disagreement
-from scbinfer.inference.sidelights import Weighted, weighed
-from scbinfer.measurements.term import Workshop
+from scbinfer.measurements.effort import Simulations
 
+_ALONE = Budget(1000, 2)
 _PAIRS = 20_000
 
 
@@ -19,9 +18,9 @@ def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
         return {}
     found = {}
     for name, own in analysis.experiments.items():
-        model, rng = Model(analysis.of(own), Workshop(seed)), np.random.default_rng(seed)
-        if model.analysis.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
-            found[name] = weighed(model, solved_precisely(model, rng)[0].proposal, rng)
+        alone = analysis.of(own)
+        if alone.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
+            found[name] = solve(alone, Simulations(seed), _ALONE, np.random.default_rng(seed)).weighted()
     return found
 
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from scbinfer.errors import InputError
-from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.measurement import Measurement, Values
 from scbinfer.measurements.tissue import Choice, Parameter
 from scbinfer.organ import Organ
 from scbinfer.priors import Prior
@@ -85,11 +87,24 @@ class Analysis:
     @cached_property
     def effects(self) -> dict[str, str]:
         """The name of each mutant's parameter, such as "advantage[Kras]", by its group."""
-        return {str(own.group): f"{own.effect[0]}[{own.group}]" for own in self.fitted if own.mutant}
+        return {str(own.group): f"{self.effect[0]}[{own.group}]" for own in self.fitted if own.mutant}
 
     @property
     def effect(self) -> tuple[str, Parameter]:
-        return self.fitted[0].effect
+        """The main one by which a mutant would differ."""
+        return next(iter(self.fitted[0].effects.items()))
+
+    @cached_property
+    def effect_parameters(self) -> dict[str, Parameter]:
+        """All by which its mutants do."""
+        return self.fitted[0].effects if self.effects else {}
+
+    @cached_property
+    def _own_parameters(self) -> dict[str, dict[str, Parameter]]:
+        return {
+            experiment: {name: one for own in groups for name, one in own.parameters.items()}
+            for experiment, groups in self.experiments.items()
+        }
 
     @cached_property
     def own_names(self) -> dict[str, dict[str, str]]:
@@ -98,25 +113,26 @@ class Analysis:
         A file of mutants alone belongs with the control's file, and shares its parameters.
         """
         names: dict[str, dict[str, str]] = {}
-        borrowers = {}
-        for experiment, (first, *_) in self.experiments.items():
+        for first in sorted((groups[0] for groups in self.experiments.values()), key=lambda own: own.mutant):
             controls = [own for own in self.fitted if own.table == first.table and not own.mutant]
-            if first.mutant and controls and controls[0].parameters.keys() == first.parameters.keys():
-                borrowers[experiment] = controls[0].name
-                continue
+            lent = names[controls[0].name] if first.mutant and controls else {}
             taken = {name for own in names.values() for name in own.values()}
-            names[experiment] = {name: f"{experiment}_" * (name in taken) + name for name in first.parameters}
-        return {experiment: names[lender] for experiment, lender in borrowers.items()} | names
+            names[first.name] = {
+                name: lent.get(name, f"{first.name}_" * (name in taken) + name)
+                for name in self._own_parameters[first.name]
+            }
+        return names
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """All of them, fixed ones too."""
-        own = {
-            name: self.experiments[experiment][0].parameters[local]
-            for experiment, names in self.own_names.items()
-            for local, name in names.items()
+        own: dict[str, Parameter] = {}
+        for experiment, names in self.own_names.items():
+            for local, name in names.items():
+                own.setdefault(name, self._own_parameters[experiment][local])
+        effects = {
+            f"{name}[{group}]": one for name, one in self.effect_parameters.items() for group in self.effects
         }
-        effects = dict.fromkeys(self.effects.values(), self.effect[1])
         return self.rates | effects | own | (self.spreads if self.hierarchical else {})
 
     @property
@@ -125,18 +141,40 @@ class Analysis:
         names = [*self.free_rates, *self.effects.values()]
         return [name for name in names if isinstance(self.parameters[name].prior, Prior)]
 
+    def names_in(self, experiment: str) -> dict[str, str]:
+        """From the names that an experiment knows to those of the fit, but for the mutants' effects."""
+        groups = self.experiments[experiment]
+        spreads = self.spreads if any(own.hierarchical for own in groups) else {}
+        return {name: name for name in (*groups[0].rates, *spreads)} | self.own_names[experiment]
+
     def names_for(self, measurement: Measurement) -> dict[str, str]:
-        """From the names that a fitted measurement knows to those of the fit."""
-        names = {name: name for name in measurement.rates} | self.own_names.get(measurement.name, {})
-        if measurement.mutant:
-            names[measurement.effect[0]] = self.effects[str(measurement.group)]
-        return names
+        """The same for one of its groups, with its effects."""
+        effects = measurement.effects if measurement.mutant else {}
+        return self.names_in(measurement.name) | {name: f"{name}[{measurement.group}]" for name in effects}
 
     def lists_of(self, measurement: Measurement) -> dict[str, str]:
-        """The same for its settings that are lists. Each of several mutants has its own mechanism."""
+        """The same for its settings that are lists, or results. Each mutant has its own mechanism."""
         suffix = f"[{measurement.group}]" * (len(self.effects) > 1)
-        lists = (name for name, values in measurement.candidates.items() if len(values) > 1)
+        lists = (
+            name
+            for name, own in measurement.candidates.items()
+            if len(own) > 1 or name in measurement.counted
+        )
         return {name: name + suffix * (name == "mechanism") for name in lists}
+
+    def named(self, values: Values, choice: Choice | None = None) -> Values:
+        """The parameters [draw] under names such as "advantage[Kras]".
+
+        An effect beside the main one is that of a mechanism of its name, and is neutral under any other.
+        """
+        found = {name: own for name, own in values.items() if own.ndim == 1}
+        for name, effect in self.effect_parameters.items():
+            for group, draws in zip(self.effects, values[name].T, strict=True):
+                lists = choice or {}
+                mechanism = lists.get(f"mechanism[{group}]", lists.get("mechanism", name))
+                used = name == self.effect[0] or mechanism == name
+                found[f"{name}[{group}]"] = np.where(used, draws, effect.neutral or 0)
+        return found
 
     def choice_for(self, measurement: Measurement, choice: Choice) -> dict[str, Any]:
         """Its own part of a choice of settings, under the names that it knows."""

@@ -1,49 +1,40 @@
-"""A sampled posterior, with all that was summed out drawn back in: the choices and the animals' own rates."""
+"""A posterior's draws, each with its own values of the lists, and as each measurement sees them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scbinfer.inference import sidelights
-from scbinfer.inference.animals import Herd, choose
-from scbinfer.inference.model import Model
+from scbinfer.inference.posterior import SIDE, Posterior, mixed, solve
+from scbinfer.inference.runs import joined, taken
 from scbinfer.intervals import Interval
-from scbinfer.measurements.measurement import Measurement
-from scbinfer.measurements.term import PREDICTION, Term, Values, Workshop
+from scbinfer.measurements.effort import PREDICTION, Simulations
+from scbinfer.measurements.measurement import Measurement, Values
+from scbinfer.measurements.term import Term
 from scbinfer.measurements.tissue import Choice
 from scbinfer.priors import draw
-
-type Ask = Callable[[Any, Values], NDArray]
 
 
 class Draws:
     """Its arrays are flat: chain after chain."""
 
     def __init__(
-        self, model: Model, scores: NDArray, rng: np.random.Generator, viewers: Iterable[Measurement]
+        self, posterior: Posterior, size: int, shared: Simulations, rng: np.random.Generator
     ) -> None:
-        self.model, self.shape, self.scores = model, scores.shape[:2], scores.reshape(-1, scores.shape[2])
-        self.values = model.values(self.scores)
-        self.odds = model.odds(self.values)
-        picked = choose(self.odds, rng)
+        self.posterior, self.shared, self.shape = posterior, shared, (len(posterior.shares), size)
+        self.cases, self.analysis = list(posterior.runs), posterior.cases[0].analysis
+        self.values, self.picked, self.diverging = mixed(posterior, size, rng)
         self.settings = {
-            name: np.array([choice[name] for choice in model.choices])[picked]
-            for name in model.analysis.candidates
+            name: np.array([own.choice[name] for own in self.cases])[self.picked]
+            for name in self.analysis.candidates
         }
-        self.views = {own: View(self, own, rng) for own in viewers}
+        self.named = self.analysis.named(self.values, self.settings)
+        self.views = {own: View(self, own, rng) for own in self.analysis.measurements}
 
     def shaped(self, flat: NDArray) -> NDArray:
         return flat.reshape(*self.shape, *flat.shape[1:])
-
-    def probabilities(self, setting: str) -> dict[Any, NDArray]:
-        """Of each value of a setting [draw], given each draw."""
-        values = np.array([choice[setting] for choice in self.model.choices])
-        return {
-            own: self.odds[:, values == own].sum(axis=1) for own in self.model.analysis.candidates[setting]
-        }
 
 
 @dataclass(frozen=True)
@@ -53,78 +44,63 @@ class _Share:
     where: NDArray
     term: Term
     values: Values
-    rates: Values  # of each animal [draw, animal]
+    choice: Choice
 
 
 class View:
-    """A `Posterior` for one measurement. One that was not fitted draws what is its own from the prior."""
+    """An account's `Posterior`. A measurement that was not fitted draws what is its own from the prior."""
 
-    choice: Choice
+    def __init__(self, draws: Draws, own: Measurement, rng: np.random.Generator) -> None:
+        self._draws, self._measurement = draws, own
+        self._shares = self._fitted() if own.fitted else self._predicted(rng)
+        self._order = np.argsort(np.concatenate([share.where for share in self._shares]))
+        self.term = max(self._shares, key=lambda share: len(share.where)).term
+        self.values = taken(joined(share.values for share in self._shares), self._order)
+        settings = (
+            {name: np.full(len(own.where), one) for name, one in own.choice.items()} for own in self._shares
+        )
+        self.settings = taken(joined(settings), self._order)
 
-    def __init__(self, draws: Draws, measurement: Measurement, rng: np.random.Generator) -> None:
-        self._draws, self._measurement = draws, measurement
-        model, size = draws.model, len(draws.scores)
-        values = model.seen_by(measurement, draws.values)
-        values |= {
-            name: draw(own.prior, size, rng)
-            for name, own in measurement.parameters.items()
-            if name not in values
-        }
-        lists = {
-            name: measurement.candidates[local]
-            for local, name in model.analysis.lists_of(measurement).items()
-        }
-        settings = {
-            name: draws.settings[name]
-            if set(model.analysis.candidates.get(name, ())) == set(own)
-            else rng.choice(own, size)
-            for name, own in lists.items()
-        }
-        codes = np.zeros(size, int)
-        for name, own in settings.items():
-            codes = codes * len(lists[name]) + np.unique(own, return_inverse=True)[1]
-        self._shares = []
-        for code in np.argsort(np.bincount(codes), kind="stable"):  # the likeliest last
-            if not len(where := np.flatnonzero(codes == code)):
-                continue
-            choice = {name: own[where[0]].item() for name, own in settings.items()}
-            self.choice = model.analysis.choice_for(measurement, choice)
-            self.term = model.term(measurement, choice)
-            seen = {name: own[where] for name, own in values.items()}
-            if not measurement.fitted:
-                self.term.refine(seen, PREDICTION)
-            rates = self.term.own_rates(seen, rng) if isinstance(self.term, Herd) else {}
-            self._shares.append(_Share(where, self.term, seen, rates))
-        self.values = {name: draws.shaped(own) for name, own in values.items()}
-
-    def each(self, ask: Ask, animals: bool = True) -> NDArray:
-        def answer(share: _Share) -> NDArray:
-            if not isinstance(share.term, Herd):
-                return ask(share.term, share.values)
-            if not animals:
-                return ask(share.term.term, share.values)
-            answers = [
-                ask(part, share.values | {name: own[:, animal].copy() for name, own in share.rates.items()})
-                for animal, part in enumerate(share.term.parts)
-            ]
-            return np.concatenate(answers, axis=-1)
-
-        return self._gathered([answer(share) for share in self._shares])
-
-    def animal_rates(self) -> Values:
-        """[chain, draw, animal]."""
-        return {
-            name: self._gathered([own.rates[name] for own in self._shares]) for name in self._shares[0].rates
-        }
+    def each(self, ask: Callable[[Any, Values], NDArray]) -> NDArray:
+        answers = np.concatenate([ask(share.term, share.values) for share in self._shares])
+        return self._draws.shaped(answers[self._order])
 
     def refit(self, measurement: Measurement) -> Interval:
-        model = self._draws.model
-        others = (measurement if own is self._measurement else own for own in model.analysis.fitted)
-        return sidelights.solved(model.analysis.of(others), Workshop(model.workshop.seed)).interval("ratio")
-
-    def _gathered(self, parts: list[NDArray]) -> NDArray:
-        if len(parts) == 1:
-            return self._draws.shaped(parts[0])
-        return self._draws.shaped(
-            np.concatenate(parts)[np.argsort(np.concatenate([own.where for own in self._shares]))]
+        analysis, seed = self._draws.analysis, self._draws.shared.seed
+        others = analysis.of(measurement if own is self._measurement else own for own in analysis.fitted)
+        return (
+            solve(others, Simulations(seed), SIDE, np.random.default_rng(seed)).weighted().interval("ratio")
         )
+
+    def _fitted(self) -> list[_Share]:
+        draws, own, shares = self._draws, self._measurement, []
+        index = draws.analysis.experiments[own.name].index(own)
+        for number, case in enumerate(draws.cases):
+            if len(where := np.flatnonzero(draws.picked == number)):
+                term, seen = case.terms[own.name], case.seen_by(own.name, taken(draws.values, where))
+                shares.append(
+                    _Share(where, term.part(index), term.values_of(index, seen), term.choices[index])
+                )
+        return shares
+
+    def _predicted(self, rng: np.random.Generator) -> list[_Share]:
+        draws, own, size = self._draws, self._measurement, len(self._draws.picked)
+        values = {name: draws.values[name] for name in own.rates}
+        values |= {name: draw(one.prior, size, rng) for name, one in own.parameters.items()}
+        settings = {
+            name: draws.settings[name]
+            if set(draws.analysis.candidates.get(name, ())) == set(one)
+            else rng.choice(one, size)
+            for name, one in own.candidates.items()
+        }
+        codes = np.zeros(size, int)
+        for name, one in settings.items():
+            codes = codes * len(own.candidates[name]) + np.unique(one, return_inverse=True)[1]
+        shares = []
+        for where in (np.flatnonzero(codes == code) for code in np.unique(codes)):
+            choice = {name: one[where[0]].item() for name, one in settings.items()}
+            term = own.term([own], [choice], draws.shared)
+            seen = term.with_fresh_offsets(taken(values, where), rng)
+            term.refine(seen, PREDICTION)
+            shares.append(_Share(where, term, seen, choice))
+        return shares

@@ -9,24 +9,21 @@ import numpy as np
 
 from scbinfer import __version__, shell
 from scbinfer.errors import check_whole
-from scbinfer.inference import agreement, groups, sidelights
+from scbinfer.inference import groups
 from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.doubts import doubts_of
-from scbinfer.inference.draws import Draws
-from scbinfer.inference.inference_data import inference_data
-from scbinfer.inference.model import Model
-from scbinfer.inference.precision import solved_precisely
 from scbinfer.inference.preparation import prepare
 from scbinfer.inference.record import Record
 from scbinfer.inference.result import Fit
 from scbinfer.inference.sources import Data
-from scbinfer.measurements.term import Workshop
+from scbinfer.measurements.effort import FULL, Simulations
 from scbinfer.progress import announce
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_LIBRARIES = ("pymc", "pytensor", "arviz", "numba", "numpy", "scipy", "pandas")
+    from scbinfer.inference.posterior import Budget
+
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 _JSON_FORMAT = 1  # keys are only ever added to it
 
 
@@ -52,8 +49,10 @@ def fit(
     method
         ``"auto"``, ``"lattice"``, ``"ring"``, ``"gaussian"``, ``"fixation"`` or ``"abc"``.
     draws, chains
-        The particles in each SMC run (the default suits the method), and the number of runs.
+        The draws in each run (the default suits the model), and the number of runs.
     **settings
+        ``sampler`` is ``"auto"``, ``"smc"`` or ``"nuts"``. ``width`` and ``n_stem`` are numbers or lists.
+        ``batch_spread``, ``misfit``, ``blur`` and ``gap`` are the errors of clone sizes.
         ``use`` lists the organ's measurements to fit, or is ``"all"``; the others are checked.
         ``by``, ``control`` and ``mechanism`` fit mutants beside a control group.
         ``pool=True`` ignores an animal column. ``row_error`` is the chance of a misread starting row.
@@ -87,15 +86,33 @@ def build_model(
 ) -> "pm.Model":
     """The PyMC model whose posterior `fit` gives, to extend or to sample another way.
 
-    The arguments are `fit`'s.
+    The arguments are `fit`'s. Its tables are precise where that posterior lies, and rough far from it.
+
+    With dispersion or ``abc`` the model has a ``pm.Simulator``. Use ``pm.sample_smc`` on it: ``pm.sample``
+    runs, and can give a wrong posterior with no warning. A list, such as the ring's N, is summed in a
+    potential. Its values have modes of their own, which NUTS does not cross: use SMC, or give one value.
     """
     analysis = prepare(organ, data, method, **settings)
     check_whole("seed", seed, 0)
-    from scbinfer.inference.pymc_model import pymc_model
+    from scbinfer.inference import model, posterior, tables
 
-    model = Model(analysis, Workshop(int(seed)))
-    solved_precisely(model, np.random.default_rng(seed))
-    return pymc_model(model)
+    shared, rng = Simulations(int(seed)), np.random.default_rng(seed)
+    if analysis.simulated:
+        cases = posterior.simulated_for(analysis, shared, FULL, rng)[0]
+    else:
+        cases = posterior.solve(analysis, shared, _budget(analysis, None, 4), rng).cases
+    if all(len(own) == 1 for own in analysis.candidates.values()):
+        return model.model_of(cases[0], by_group=True)
+    return model.averaged_model([cases[index] for index in np.argsort(-tables.odds_of(cases))])
+
+
+def _budget(analysis: Analysis, draws: int | None, chains: int) -> "Budget":
+    from scbinfer.inference.posterior import Budget
+
+    dear = analysis.simulated or any(own.levels for own in analysis.fitted)
+    return Budget(
+        int(draws or (1000 if dear else 2000)), int(chains), analysis.organ.sampler, simulate=True, climbs=12
+    )
 
 
 def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int = 4) -> Fit:
@@ -103,31 +120,34 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     check_whole("chains", chains, 1, 100)
     if draws is not None:
         check_whole("draws", draws, 20, 100_000)
-    seed, rng = int(seed), np.random.default_rng(seed)
-    announce("Loading the simulator")
-    model = Model(analysis, Workshop(seed))
-    sample, error = solved_precisely(model, rng)
     announce("Loading PyMC")
-    from scbinfer.inference import smc, summary
+    from scbinfer.inference import agreement, sensitivity, summary
+    from scbinfer.inference.draws import Draws
+    from scbinfer.inference.inference_data import inference_data
+    from scbinfer.inference.posterior import solve
+    from scbinfer.inference.warnings import warnings_of
 
-    size = int(draws or (1000 if analysis.simulated or analysis.hierarchical else 2000))
-    runs = smc.sample(model, sample.proposal, size, int(chains), seed)
+    seed, rng = int(seed), np.random.default_rng(seed)
+    shared, budget = Simulations(seed), _budget(analysis, draws, chains)
+    solved = solve(analysis, shared, budget, rng)
     announce("Checking the fit")
     # First what uses the tables that were sampled: predictions may refine them further.
-    wider = sidelights.under_wider_priors(model, sample, rng).intervals()
-    drawn = Draws(model, runs.scores, rng, analysis.measurements)
-    findings = {own: own.findings(view, rng) for own, view in drawn.views.items()}
-    idata = inference_data(drawn, findings, runs.statistics, rng)
+    wider = sensitivity.under_wider_priors(solved, rng).intervals()
+    drawn = Draws(solved, budget.draws, shared, rng)
+    findings = {own: own.account().gather(view, rng) for own, view in drawn.views.items()}
+    idata = inference_data(drawn, findings, rng)
     posterior = idata["posterior"].to_dataset()
-    alone, rival = agreement.each_alone(analysis, seed), sidelights.rival_evidence(analysis, seed)
+    alone, rival = agreement.each_alone(analysis, seed), sensitivity.rival_evidence(analysis, seed)
     entries, parameters = summary.entries(analysis, findings, alone), summary.parameters(posterior)
+    choices, likeliest = summary.choices(drawn), drawn.cases[np.bincount(drawn.picked).argmax()]
 
     optional: dict[str, Any] = {
-        "half_epsilon": analysis.simulated and sidelights.at_half_epsilon(model, sample, rng).intervals(),
+        "half_epsilon": analysis.simulated and sensitivity.at_half_epsilon(solved).intervals(),
         "agreement": agreement.disagreements(alone, rng),
-        "evidence": rival and {analysis.method: runs.log_evidence} | rival,
-        "by_choice": summary.by_choice(drawn),
+        "evidence": rival and {analysis.method: solved.log_evidence} | rival,
+        "by_choice": summary.by_choice(drawn, choices),
         "animals": summary.animals(posterior, analysis),
+        "lower_bounds": summary.lower_bounds(drawn, choices),
     }
     details = {name: own for said in reversed(findings.values()) for name, own in said.details.items()}
     options = {"--seed": seed, "--draws": draws, "--chains": None if chains == 4 else chains}
@@ -137,7 +157,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         for name, own in (analysis.counted | analysis.parameters).items()
         if name in parameters
     }
-    priors |= {analysis.effect[0]: analysis.effect[1].prior} if analysis.effects else {}
+    priors |= {name: own.prior for name, own in analysis.effect_parameters.items()}
     record = Record(
         format=_JSON_FORMAT,
         name=analysis.name,
@@ -152,15 +172,18 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         predictive_p=min(own.p_value for own in entries if own.fitted),
         wider_prior=wider,
         measurements=entries,
-        log_evidence=None if analysis.simulated else runs.log_evidence,
-        choices=summary.choices(drawn),
+        sampler=solved.runs[likeliest][0].sampler,
+        divergences=int(drawn.diverging.sum()),
+        log_evidence=None if analysis.simulated else solved.log_evidence,
+        log_evidence_error=None if analysis.simulated else solved.log_evidence_error,
+        choices=choices,
         mutants=summary.mutants(drawn),
         not_narrowed=summary.not_narrowed(drawn),
-        simulation_error=error,
+        simulation_error=solved.simulation_error,
         command=shell.command(["scbinfer", "fit", *analysis.arguments, *flags]),
         versions={"scbinfer": __version__, "python": python_version()}
         | {own: version(own) for own in _LIBRARIES},
         **details | {name: own for name, own in optional.items() if own},
     )
-    warnings = doubts_of(analysis, record, findings, drawn.values, int(chains))
+    warnings = warnings_of(solved, record, findings, drawn.named)
     return Fit(idata, analysis, record.model_copy(update={"warnings": warnings}))

@@ -63,9 +63,16 @@ def with_one_mutant(analysis: Analysis) -> Analysis:
 
 
 def checked_groups(analysis: Analysis, apart: str | None) -> None:
-    if any("mechanism" in own.candidates for own in analysis.fitted):
-        for lattice in analysis.organ.lattice:
+    for own in (own for own in analysis.fitted if own.mutant):
+        for lattice in () if own.on_ring else analysis.organ.lattice:
             lattice.check_mutants()
+        # An organ may name the belt's mechanism, and still be fitted on the ring.
+        if foreign := [
+            name for name in own.tissue.mechanisms if name not in own.mechanisms and not own.on_ring
+        ]:
+            raise InputError(
+                f"The mechanism {foreign[0]} is the ring's. Add --method ring, or use division or movement."
+            )
     if apart is None:
         return
     if not all(own.data for own in analysis.fitted):

@@ -1,158 +1,164 @@
-"""The measurements' terms, added up into one likelihood and averaged over the settings that are lists."""
+"""The PyMC model, which is the only definition of a posterior.
 
-import copy
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from itertools import product
-from typing import Any, Self
+Every number in it is a `pm.Data`, and every length is symbolic. Its graph therefore depends on the kind of
+model alone, and PyTensor finds the compiled code of one data set again for the next.
+"""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.graph import vectorize_graph
 
-from scbinfer.errors import InputError
-from scbinfer.inference import importance
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.animals import Herd
-from scbinfer.inference.importance import Proposal, Sample, log_sum_exp
-from scbinfer.measurements.measurement import Measurement
-from scbinfer.measurements.term import DRAFT, FULL, SKETCH, Effort, Term, Values, Workshop
-from scbinfer.measurements.tissue import Choice
+from scbinfer.inference.case import Case
+from scbinfer.measurements.abc import LikelihoodFree
+from scbinfer.measurements.term import Arrays, Law
 from scbinfer.priors import Prior
-from scbinfer.progress import announce
-
-_MOST_CHOICES = 200
-_HOPELESS = 1e-5  # a choice with less than this under a tempered likelihood is not followed further
-_MINOR = 0.05  # a choice with less than this gets rougher simulations
-_GUIDES = 1000  # draws that show a term where to be precise
-_MOST_ROUNDS = 12
-_STRAY_SCORE = 3.72  # leaves 1 in 10,000 of the prior above it
 
 
-class Model:
-    """Its coordinates are the scores of the free parameters, under which every prior is standard normal."""
+def model_of(case: Case, simulate: bool = True, by_group: bool = False) -> pm.Model:
+    """Without `simulate`, a likelihood-free term stands in its closed form.
 
-    def __init__(self, analysis: Analysis, workshop: Workshop) -> None:
-        self.analysis, self.workshop = analysis, workshop
-        self.priors = {name: own.prior for name, own in analysis.parameters.items()}
-        self.free = {name: prior for name, prior in self.priors.items() if isinstance(prior, Prior)}
-        lists = analysis.candidates
-        self.choices = [dict(zip(lists, own, strict=True)) for own in product(*lists.values())]
-        if len(self.choices) > _MOST_CHOICES:
-            raise InputError(
-                f"The lists make {len(self.choices):,} combinations, past {_MOST_CHOICES}. Shorten one."
-            )
-        self._log_count = np.log(len(self.choices))
-        self._terms: dict[tuple[Measurement, tuple[Any, ...]], Term] = {}
+    The groups of an experiment share one observed variable, so that the graph is the same for any number of
+    mutants. `by_group` cuts it into one for each, as a fit's ArviZ object has them.
+    """
+    with pm.Model(model=None) as model:
+        data = {part: _as_data(part, arrays) for part, arrays in case.data().items()}
+        values = _parameters(case, data)
+        for name, term in case.terms.items():
+            seen, prefix = case.seen_by(name, values, pt, data[name]["mutant"]), case.analysis.prefixes
+            if not isinstance(term, LikelihoodFree):
+                expected, law = term.expect(pt, data[name], seen), term.law(seen)
+                expected["_weight"] = data[name]["weight"]
+                if by_group and len(term.groups) > 1:
+                    for index, own in enumerate(term.groups):
+                        points = np.flatnonzero(term.layout["owner"] == index)
+                        part = {key: one[points] for key, one in expected.items()}
+                        _observe(prefix[own], term.dimension, law, part, term.layout["observed"][points])
+                else:
+                    _observe(prefix[term.groups[0]], term.dimension, law, expected, data[name]["observed"])
+            elif simulate:
+                _simulate(prefix[term.groups[0]], term, data[name], seen)
+            else:
+                pm.Potential(name, term.log_likelihood(pt, data[name], seen))
+    return model
 
-    def term(self, measurement: Measurement, choice: Choice) -> Term:
-        own = self.analysis.choice_for(measurement, choice)
-        if (key := (measurement, tuple(own.values()))) not in self._terms:
-            term = measurement.term(own, self.workshop)
-            if measurement.hierarchical:
-                rates = list(self.analysis.free_rates)
-                names = self.analysis.names_for(measurement)
-                shared = {local: self.free[name] for local, name in names.items() if name in self.free}
-                term = Herd(term, rates, {name: own for name, own in shared.items() if name not in rates})
-            self._terms[key] = term
-        return self._terms[key]
 
-    def values(self, scores: NDArray) -> Values:
-        """Of every parameter, from scores [draw, free parameter]."""
-        columns = dict(zip(self.free, scores.T, strict=True))
-        return {
-            name: prior.at_score(columns[name]) if isinstance(prior, Prior) else np.full(len(scores), prior)
-            for name, prior in self.priors.items()
-        }
+def averaged_model(cases: Sequence[Case]) -> pm.Model:
+    """The same likelihood, averaged over the values of the lists. That ties all the points together.
 
-    def seen_by(self, measurement: Measurement, values: Values) -> Values:
-        names = self.analysis.names_for(measurement)
-        spreads = self.analysis.spreads if measurement.hierarchical else ()
-        return {local: values[name] for local, name in names.items()} | {
-            name: values[name] for name in spreads
-        }
-
-    def by_choice(self, values: Values) -> NDArray:
-        """The log likelihood [draw, choice]."""
-        total = np.zeros((len(next(iter(values.values()))), len(self.choices)))
-        for measurement in self.analysis.fitted:
-            for term, columns in self._uses(measurement):
-                total[:, columns] += term.log_likelihood(self.seen_by(measurement, values))[:, None]
-        return np.nan_to_num(total, nan=-1e300, neginf=-1e300)
-
-    def odds(self, values: Values, power: float = 1) -> NDArray:
-        """The probability [draw, choice] of each choice, given each draw."""
-        if len(self.choices) == 1:
-            return np.ones((len(next(iter(values.values()))), 1))
-        logs = power * self.by_choice(values)
-        return np.exp(logs - log_sum_exp(logs)[:, None])
-
-    def averaged(self, values: Values, power: float = 1) -> NDArray:
-        return log_sum_exp(power * self.by_choice(values)) - self._log_count
-
-    def log_likelihood(self, scores: NDArray, power: float = 1) -> NDArray:
-        return self.averaged(self.values(scores), power)
-
-    def solve(self, rng: np.random.Generator, final: Effort = FULL, start: Sample | None = None) -> Sample:
-        """Close in on the posterior, from the prior or from `start`, until its simulations are precise."""
-        proposal = Proposal.prior(len(self.free))
-        sample = start or Sample(proposal.draw(_GUIDES, rng), np.zeros(_GUIDES), proposal)
-        odds = self.odds(self.values(sample.scores)) if start else np.ones((_GUIDES, len(self.choices)))
-        for effort in (final,) if self.workshop.closed or start else (SKETCH, DRAFT, final):
-            for number in range(_MOST_ROUNDS):
-                if not self._refine(sample, odds, effort, rng) and number:
-                    break
-                announce("Closing in on the posterior")
-                sample = self.explore(sample.proposal, rng, effort.power)
-                odds = self.odds(self.values(sample.scores), effort.power)
-                if effort == SKETCH:  # it only points the way
-                    break
-            if effort != final:
-                hopeful = sample.weights @ odds > _HOPELESS
-                self.choices, odds = (
-                    [own for own, kept in zip(self.choices, hopeful, strict=True) if kept],
-                    odds[:, hopeful],
-                )
-        return sample
-
-    def explore(self, proposal: Proposal, rng: np.random.Generator, power: float = 1) -> Sample:
-        size = (400 if self.workshop.closed else 1000) + 200 * len(self.free)
-        parts = 2 if self.workshop.closed or (power < 1 and len(self.choices) == 1) else 6
-        return importance.explore(partial(self.log_likelihood, power=power), proposal, size, rng, parts)
-
-    def changed(
-        self, priors: dict[str, Prior] | None = None, term: Callable[[Term], Term] | None = None
-    ) -> Self:
-        """With other priors or altered terms, on the simulations that it has."""
-        other = copy.copy(self)
-        other.priors, other.free = self.priors | (priors or {}), self.free | (priors or {})
-        other._terms = {key: term(own) if term else own for key, own in self._terms.items()}
-        return other
-
-    def _uses(self, measurement: Measurement) -> list[tuple[Term, list[int]]]:
-        """Each of its distinct terms, with the choices that use it."""
-        columns: dict[Term, list[int]] = {}
-        for column, choice in enumerate(self.choices):
-            columns.setdefault(self.term(measurement, choice), []).append(column)
-        return list(columns.items())
-
-    def _refine(self, sample: Sample, odds: NDArray, effort: Effort, rng: np.random.Generator) -> bool:
-        values, weights = self.values(sample.scores), sample.weights
-        rates = [index for index, name in enumerate(self.free) if name in self.analysis.rates]
-        effort = (
-            replace(effort, strays=True)
-            if effort.power == 1 and (weights @ sample.scores[:, rates] > _STRAY_SCORE).any()
-            else effort
+    The first case gives the centring. Values that have no case here count as impossible.
+    """
+    first, each = cases[0], [case.data() for case in cases]
+    with pm.Model(model=None) as model:
+        data, stacks = {}, {}
+        for part, arrays in each[0].items():
+            lists = {key: [own[part][key] for own in each] for key in arrays if part in first.terms}
+            lists = {
+                key: own for key, own in lists.items() if not all(np.array_equal(own[0], one) for one in own)
+            }
+            data[part] = _as_data(part, {key: own for key, own in arrays.items() if key not in lists})
+            for key, stack in _as_data(part, {key: _padded(own) for key, own in lists.items()}).items():
+                data[part][key] = pt.tensor(dtype=stack.dtype, shape=stack.type.shape[1:])
+                stacks[data[part][key]] = stack
+        values = _parameters(first, data)
+        total = sum(
+            term.log_likelihood(pt, data[name], first.seen_by(name, values, pt, data[name]["mutant"])).sum()
+            for name, term in first.terms.items()
         )
-        leader, changed = self.choices[int((weights @ odds).argmax())], False
-        for measurement in self.analysis.fitted:
-            seen, uses = self.seen_by(measurement, values), self._uses(measurement)
-            for term, columns in uses:
-                logs = sample.log_weights + np.log(odds[:, columns].sum(axis=1) + 1e-300)
-                guides = importance.resampled(importance.flattened(logs, 30)[0], _GUIDES, rng)
-                minor = effort.power == 1 and weights @ odds[:, columns].sum(axis=1) < _MINOR
-                own_effort = replace(effort, precision=effort.precision / 4, spare=0) if minor else effort
-                changed |= term.refine({name: own[guides] for name, own in seen.items()}, own_effort)
-            for term, _ in uses:
-                term.follow(self.term(measurement, leader))
-        return changed
+        logs = vectorize_graph(total, stacks) * np.ones(len(cases))
+        count = np.prod([len(own) for own in first.analysis.candidates.values()])
+        pm.Potential("choices", pt.logsumexp(logs) - np.log(count))
+    return model
+
+
+def data_name(part: str, key: str) -> str:
+    return f"{part}__{key}"
+
+
+def _as_data(part: str, arrays: dict[str, NDArray]) -> dict[str, Any]:
+    return {key: pm.Data(data_name(part, key), own) for key, own in arrays.items()}
+
+
+def _padded(arrays: list[NDArray]) -> NDArray:
+    """Stacked. A size or a row that one of them does not have gets a chance of 0."""
+    stack = np.zeros((len(arrays), *np.max([own.shape for own in arrays], axis=0)), arrays[0].dtype)
+    for number, own in enumerate(arrays):
+        stack[number, *map(slice, own.shape)] = own
+    return stack
+
+
+def _parameters(case: Case, data: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    analysis, values = case.analysis, {}
+    if analysis.effects:
+        pm.modelcontext(None).add_coord("mutant", list(analysis.effects))
+    for name, prior in case.priors.items():
+        if isinstance(prior, Prior):
+            values[name] = getattr(pm, prior.dist)(
+                name, **data[name], dims="mutant" if case.shape(name) else None
+            )
+        else:
+            values[name] = data[name]["fixed"]
+    if analysis.reports_k_d:
+        pm.Deterministic("k_r", values["ratio"] * values["k_d"])
+    for name, own in case.latents.items():
+        centring, spread, time = (
+            data["centring"][name],
+            values[own.spread],
+            data[own.experiment][f"{own.level}_time"],
+        )
+        seen = case.seen_by(own.experiment, values, pt, data[own.experiment]["mutant"])
+        mean = centring * case.terms[own.experiment].centre(pt, own.level, time, seen)
+        scale = pt.exp(centring * pt.log(spread))
+        values[name] = (pm.Normal(name, mean, scale) - mean) * spread / scale
+    return values
+
+
+def _observe(prefix: str, dimension: str, law: Law, expected: dict[str, Any], observed: Any) -> None:
+    def log_density(outcome: Any, *arrays: Any) -> Any:
+        named = dict(zip(expected, arrays, strict=True))
+        return named["_weight"] * law.log_density(pt, outcome, named)
+
+    def random(*arrays: NDArray, rng: np.random.Generator, size: Any) -> NDArray:
+        shape = size or np.broadcast_shapes(*(own.shape for own in arrays))
+        return law.draw(
+            rng, {name: np.broadcast_to(own, shape) for name, own in zip(expected, arrays, strict=True)}
+        )
+
+    points = observed if isinstance(observed, np.ndarray) else observed.get_value(borrow=True)
+    pm.modelcontext(None).add_coord(prefix + dimension, np.arange(len(points)))
+    pm.CustomDist(
+        *(prefix + law.name, *expected.values()),
+        logp=log_density,
+        random=random,
+        observed=observed,
+        dtype="int64" if points.dtype.kind == "i" else "float64",
+        dims=prefix + dimension,
+    )
+
+
+def _simulate(prefix: str, term: LikelihoodFree, data: Arrays, values: Arrays) -> None:
+    simulator, observed = term.simulator(pt, data, values), term.data()["observed"]
+    simulate, shape = simulator.simulate, (simulator.repeats, len(observed))
+
+    def run(rng: np.random.Generator, inputs: NDArray, _: NDArray, size: Any) -> NDArray:
+        if not size:
+            return simulate(inputs, rng)
+        each = np.broadcast_to(inputs, (*size, inputs.shape[-1])).reshape(-1, inputs.shape[-1])
+        return np.array([simulate(own, rng) for own in each]).reshape(*size, *shape)
+
+    pm.modelcontext(None).add_coords(
+        {prefix + "repeat": range(shape[0]), prefix + term.dimension: range(shape[1])}
+    )
+    pm.Simulator(
+        *(prefix + "statistics", run, simulator.inputs, np.zeros(shape)),
+        signature="(p),(r,n)->(r,n)",
+        distance=lambda _, seen, simulated: simulator.log_kernel(
+            seen.reshape(shape)[0], simulated.reshape(shape)
+        ),
+        observed=np.broadcast_to(observed, shape),
+        dims=(prefix + "repeat", prefix + term.dimension),
+    )

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice
@@ -20,7 +22,7 @@ from scbinfer.reading import Reading
 from scbinfer.settings import listed
 
 _READING = [field.name for field in fields(Reading)]
-_FLAGS = list(dict.fromkeys(flag for kind in KINDS.values() for flag in kind.flags))
+_FLAGS = list(dict.fromkeys(flag for kind in KINDS.values() for flag in kind.schema.flags))
 _MUTANTS = ["by", "control", "mechanism"]
 
 
@@ -59,7 +61,9 @@ def _prepare(
 ) -> Analysis:
     check_choice("method", method, METHODS)
     for key in settings:
-        check_choice("setting", key, ["pool", "use", *_MUTANTS, *_FLAGS, *_READING])
+        check_choice(
+            "setting", key, ["pool", "use", "sampler", "width", "n_stem", *_MUTANTS, *_FLAGS, *_READING]
+        )
     given = {key: value for key, value in settings.items() if value is not None and not _is_empty(value)}
     if (pool := given.pop("pool", False)) not in (True, False):
         raise InputError(f"pool must be True or False, not {pool!r}.")
@@ -77,7 +81,9 @@ def _prepare(
         fitted, held_out, usual = found, list[Measurement](), found
     else:
         stated = not needs_data and organ.protocol is not None
-        tables = [own for own in reader.blank(organ) if (not own.optional if stated else names_data(own))]
+        tables = [
+            own for own in reader.blank(organ) if (not own.schema.optional if stated else names_data(own))
+        ]
         if not tables:
             raise InputError(
                 f'{path} names no data. Give a file with --data, or add file = "..." to the organ.'
@@ -89,6 +95,13 @@ def _prepare(
             held_out = [part for own in held_out for part in control_only(own, organ)]
         by_table = {own.table: own for own in (*tables, *fitted, *held_out)}
         usual = [by_table[own.table] for own in select(tables, use, organ.use, "auto", path)[0]]
+
+    widths = next((own.usual_widths for own in fitted if own.usual_widths), ())
+    if widths and "width" not in given and (path.parent == MODELS or organ.tissue.widths == (1,)):
+        organ = organ.with_widths(widths)
+        fitted, held_out = (
+            [replace(own, tissue=organ.tissue) for own in each] for each in (fitted, held_out)
+        )
 
     alone = len(fitted) == 1 and not organ.mutants.control
     default = [(own.name, own.default_method(alone)) for own in usual]
@@ -110,7 +123,14 @@ def _prepare(
     )
     if not analysis.leading:
         raise InputError(f"{path}: all that {analysis.method} infers is fixed. Give it a prior.")
-    if any(own.exclusive for own in fitted) and (lists := list(analysis.candidates)):
+    if analysis.simulated and organ.sampler == "nuts":
+        raise InputError(
+            "NUTS gives a wrong posterior where the likelihood is simulated, as it is by abc and for "
+            "dispersion. Use --sampler smc, or leave it out."
+        )
+    if "n_stem" in given and not analysis.counted:
+        raise InputError("n_stem (--n-stem) is the ring's N. Add --method ring, or give the belt a --width.")
+    if any(own.simulated and len(own.methods) > 1 for own in fitted) and (lists := list(analysis.candidates)):
         raise InputError(
             f"{path}: abc has no evidence by which to average over {lists[0]}. Give it one value."
         )
@@ -141,13 +161,32 @@ def _with_flags(organ: Organ, given: dict[str, Any], apart: str | None) -> Organ
             "by needs a control, the group of normal clones. fit_groups fits each group as a tissue."
         )
     update: dict[str, Any] = {"mutants": mutants}
+    if "sampler" in given:
+        check_choice("sampler", given["sampler"], ["auto", "smc", "nuts"])
+        update["sampler"] = given["sampler"]
+    if "n_stem" in given:
+        update["priors"] = organ.priors.changed(n_stem=_whole_numbers("n_stem", given["n_stem"]))
+    if "width" in given:
+        organ = organ.with_widths(_whole_numbers("width", given["width"]))
     for flag in (flag for flag in _FLAGS if flag in given):
-        owners = [name for name, kind in KINDS.items() if flag in kind.flags]
+        owners = [name for name, kind in KINDS.items() if flag in kind.schema.flags]
         if not (present := [name for name in owners if name in organ.tables]):
             raise InputError(f"{flag} applies to {owners[0]}, and this organ has no [{owners[0]}] table.")
         for name in present:
             update[name] = update.get(name, organ.tables[name]).changed(**{flag: given[flag]})
     return organ.model_copy(update=update)
+
+
+def _whole_numbers(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, str):
+        return [
+            int(own) if isinstance(own, Integral) else own
+            for own in (value if np.iterable(value) else [value])
+        ]
+    try:
+        return [int(word) for word in value.split(",")]
+    except ValueError:
+        raise InputError(f"{name} takes a whole number, or a list such as 5,6,7, not {value!r}.") from None
 
 
 def _arguments(organ: str, sources: list[Source], pool: bool, options: dict[str, Any]) -> tuple[str, ...]:

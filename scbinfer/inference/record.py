@@ -25,7 +25,7 @@ class Disagreement(TypedDict):
 
 
 class Mutant(BaseModel):
-    """Its effect stands under its own name: `advantage`, or the ring's `bias`."""
+    """Its effects stand under their own names: `advantage`, or the ring's `bias` and `pace`."""
 
     model_config = ConfigDict(frozen=True, extra="allow")
 
@@ -69,20 +69,26 @@ class Record(BaseModel):
     half_epsilon: dict[str, Interval] = {}
     measurements: list[Entry] = []
     agreement: list[Disagreement] = []
+    sampler: str = "smc"
+    divergences: int = 0
     log_evidence: float | None = None
+    log_evidence_error: float | None = None
     evidence: dict[str, float] = {}
     choices: dict[str, dict[str, float]] = {}
     by_choice: dict[str, dict[str, dict[str, Interval]]] = {}
     mutants: dict[str, Mutant] = {}
     animals: dict[str, dict[str, Estimate]] = {}
     not_narrowed: list[str] = []
+    lower_bounds: list[str] = []
     simulation_error: float | None = None
     warnings: list[Doubt] = []
     command: str
     versions: dict[str, str]
 
-    def estimates(self, effect: str) -> dict[str, Estimate]:
-        """The parameters, and each mutant's effect under a name such as "advantage[Kras]"."""
+    def estimates(self) -> dict[str, Estimate]:
+        """The parameters, and each mutant's effects under names such as "advantage[Kras]"."""
         return self.parameters | {
-            f"{effect}[{name}]": getattr(own, effect) for name, own in self.mutants.items()
+            f"{name}[{group}]": effect
+            for group, own in self.mutants.items()
+            for name, effect in (own.model_extra or {}).items()
         }

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scbinfer.inference import saving
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.record import Estimate, Record
+from scbinfer.measurements.account import Account
 from scbinfer.measurements.measurement import Findings, Measurement
 
 
@@ -56,7 +57,7 @@ class Fit:
 
     @property
     def _estimates(self) -> dict[str, Estimate]:
-        return self._record.estimates(self._analysis.effect[0])
+        return self._record.estimates()
 
     def _draws(self, name: str, group: str = "posterior") -> NDArray:
         """[chain, draw], also for a name such as "advantage[Kras]"."""
@@ -64,7 +65,7 @@ class Fit:
         draws = self.idata[group][variable]
         return (draws.sel(mutant=mutant[:-1]) if mutant else draws).to_numpy()
 
-    def _findings(self, measurement: Measurement) -> Findings:
+    def _account(self, measurement: Measurement) -> Account:
         """Its part of the fit, under the names that it gave. A fit of format 1 has its details at the top."""
         prefix, record = self._analysis.prefixes[measurement], self._record
         groups = {name: group.to_dataset() for name, group in self.idata.children.items()}
@@ -77,7 +78,7 @@ class Fit:
             if record.measurements
             else record
         )
-        return Findings(groups, source.model_extra or {})
+        return measurement.account(Findings(groups, source.model_extra or {}))
 
     def __repr__(self) -> str:
         title = f"{self.name}, by {self._analysis.method}" + " (synthetic data)" * self._analysis.synthetic

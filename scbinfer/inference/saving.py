@@ -14,12 +14,12 @@ from scbinfer.errors import InputError
 from scbinfer.files import as_text, write_whole
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.record import Record
-from scbinfer.measurements import KINDS, from_format_1
+from scbinfer.measurements import KINDS, from_format_1, from_format_2
 from scbinfer.measurements.measurement import Measurement
 from scbinfer.organ import Organ
 from scbinfer.reading import Observations
 
-FORMAT = 2
+FORMAT = 3
 
 
 def write(path: Path, idata: xr.DataTree, analysis: Analysis, record: Record) -> None:
@@ -65,7 +65,7 @@ def read(file: Path) -> tuple[xr.DataTree, Analysis, Record]:
 
 def _restore(tree: xr.DataTree, version: int) -> tuple[xr.DataTree, Analysis, Record]:
     tables, settings, record = (json.loads(tree.attrs.pop(name)) for name in ("organ", "analysis", "summary"))
-    organ = Organ.model_validate(tables)
+    organ = Organ.model_validate(from_format_2(tables) if version <= 2 else tables)
     if version == 1:
         settings["measurements"] = from_format_1(settings, list(organ.tables))
     measurements = []
@@ -74,9 +74,10 @@ def _restore(tree: xr.DataTree, version: int) -> tuple[xr.DataTree, Analysis, Re
             table = pd.DataFrame({key: column.to_numpy() for key, column in tree[data["table"]].items()})
             del tree[data["table"]]
             data = Observations(**_with_tuples(data) | {"table": table})
-        kind = KINDS[own["table"]]
         measurements.append(
-            kind(settings=kind.settings_in(organ.tables, own["table"]), tissue=organ.tissue, data=data, **own)
+            KINDS[own["table"]](
+                settings=organ.settings_of(own["table"]), tissue=organ.tissue, data=data, **own
+            )
         )
     names = settings["organ_name"], settings["name"]
     return (

@@ -23,7 +23,7 @@ def select(
         raise InputError(
             f'{path} has no data for {missing[0]}. Give them with --data, or add file = "..." to it.'
         )
-    wanted = wanted or [own.table for own in tables if not own.optional] or names
+    wanted = wanted or [own.table for own in tables if not own.schema.optional] or names
     return [own for own in tables if own.table in wanted], [own for own in tables if own.table not in wanted]
 
 

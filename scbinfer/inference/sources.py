@@ -47,8 +47,7 @@ class Reader:
     def blank(self, organ: Organ) -> list[Measurement]:
         """Each of its measurements, before any file is read."""
         return [
-            KINDS[table](table, table, KINDS[table].settings_in(organ.tables, table), organ.tissue, None)
-            for table in organ.tables
+            KINDS[table](table, table, organ.settings_of(table), organ.tissue, None) for table in organ.tables
         ]
 
     def own(self, measurement: Measurement, flagged: bool = True) -> Measurement:
@@ -84,7 +83,7 @@ class Reader:
             raise InputError(f"{self.path} has no data for {missing[0]}, and nor does --data. Add its file.")
         source = f"Your data, {', '.join(data.name for _, data in tables)}"
         update: dict[str, Any] = {
-            table: KINDS[table].for_other_data(own).model_copy(update={"source": source * bool(kept)})
+            table: own.for_other_data().model_copy(update={"source": source * bool(kept)})
             for table, own in self.organ.tables.items()
             if table not in [one.table for one in kept]
         }
@@ -124,7 +123,7 @@ class Reader:
     ) -> Observations:
         organ, settings = self.organ, dict[str, Any](max_row=self.organ.lattice[0].rows - 1)
         for blank in self.blank(organ):
-            settings |= blank.reader_settings(blank.settings, blank.tissue)
+            settings |= blank.settings.for_reader(blank.tissue)
         options = {"max_row": settings.pop("max_row"), "time_unit": organ.time_unit}
         if organ.reading.layout:  # named in the organ file, so it lies beside that
             settings["layout"] = str(self.path.parent / Path(organ.reading.layout).expanduser())

@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.draws import Draws
+from scbinfer.inference.posterior import Weighted
 from scbinfer.inference.record import Entry, Estimate, Mutant
-from scbinfer.inference.sidelights import Weighted
+from scbinfer.inference.tables import odds_of
 from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.measurement import Findings, Measurement
+from scbinfer.measurements.tissue import RING
+from scbinfer.priors import Prior
 
 _WORTH_SHOWING = 0.01  # the probability of a choice
 _NOT_NARROWED = 0.6  # of the prior's variance
+_TAIL = np.array([0.025, 0.2, 0.4, 0.6, 0.8, 0.95, 0.995])  # quantiles between which the likelihood is read
+_STILL_LIKELY = 0.6  # of its highest, in the last of those spans. A normal one has 0.15 there
 
 
 def estimate_of(draws: NDArray) -> Estimate:
@@ -53,7 +58,7 @@ def entries(
 ) -> list[Entry]:
     found = []
     for own, said in findings.items():
-        check, extra = own.check(said), dict(said.details)
+        check, extra = own.account(said).check(), dict(said.details)
         extra |= {"group": own.group} if own.group is not None else {}
         extra |= {"alone": alone[own.name].intervals()} if own.name in alone else {}
         facts = {
@@ -76,14 +81,15 @@ def what_was_read(analysis: Analysis, measurement: Measurement) -> dict[str, Any
 
 
 def mutants(draws: Draws) -> dict[str, Mutant]:
-    analysis, found = draws.model.analysis, {}
+    analysis, found = draws.analysis, {}
     for group, name in analysis.effects.items():
         view = next(draws.views[own] for own in analysis.fitted if own.group == group)
-        takeover = view.each(lambda term, values: term.takeover(values), animals=False)
+        takeover = view.each(lambda term, values: term.takeover(values))
+        effects = {own: draws.shaped(draws.named[f"{own}[{group}]"]) for own in analysis.effect_parameters}
         found[group] = Mutant.model_validate(
             {
-                analysis.effect[0]: estimate_of(draws.shaped(draws.values[name])),
-                "p_greater": float(np.mean(draws.values[name] > (analysis.effect[1].neutral or 0))),
+                **{own: estimate_of(values) for own, values in effects.items()},
+                "p_greater": float(np.mean(draws.named[name] > (analysis.effect[1].neutral or 0))),
                 "takeover": interval_of(takeover[..., 0]),
                 "neutral_takeover": interval_of(takeover[..., 1]),
             }
@@ -93,39 +99,78 @@ def mutants(draws: Draws) -> dict[str, Mutant]:
 
 def choices(draws: Draws) -> dict[str, dict[str, float]]:
     """Where each mutant has a setting of its own, the plain name has its odds if they all share one value."""
-    found = {
-        setting: {str(value): float(own.mean()) for value, own in draws.probabilities(setting).items()}
-        for setting in draws.settings
-    }
-    for shared in {setting.partition("[")[0] for setting in found} - set(found):
-        each = [
-            draws.probabilities(setting) for setting in draws.settings if setting.startswith(f"{shared}[")
-        ]
-        # Given a draw, the mutants are independent.
+    lists, cases = draws.analysis.candidates, draws.posterior.cases
+    found = {}
+    for name in dict.fromkeys([*lists, *(own.partition("[")[0] for own in lists)]):
+        each = [own for own in lists if name in (own, own.partition("[")[0])]
         odds = {
-            str(value): np.prod([own[value] for own in each], axis=0).mean() + 1e-300 for value in each[0]
+            str(value): odds_of(cases) @ [all(case.choice[own] == value for own in each) for case in cases]
+            for value in lists[each[0]]
         }
-        found[shared] = {value: float(own / sum(odds.values())) for value, own in odds.items()}
+        floor = 1e-300 * (len(each) > 1)
+        found[name] = {
+            value: float((own + floor) / sum(one + floor for one in odds.values()))
+            for value, own in odds.items()
+        }
     return found
 
 
-def by_choice(draws: Draws) -> dict[str, dict[str, dict[str, Interval]]]:
+def by_choice(draws: Draws, odds: dict[str, dict[str, float]]) -> dict[str, dict[str, dict[str, Interval]]]:
     """The result if each value of a setting were known to be the true one."""
+
+    def given(setting: str, value: object) -> Weighted:
+        return draws.posterior.weighted(lambda case, _: 0 if case.choice[setting] == value else -np.inf)
+
     return {
         setting: {
-            str(value): {name: interval_of(draws.values[name], odds) for name in draws.model.analysis.leading}
-            for value, odds in draws.probabilities(setting).items()
-            if odds.mean() >= _WORTH_SHOWING
+            str(own): given(setting, own).intervals()
+            for own in values
+            if odds[setting][str(own)] >= _WORTH_SHOWING
         }
-        for setting in draws.settings
+        for setting, values in draws.analysis.candidates.items()
     }
 
 
 def not_narrowed(draws: Draws) -> list[str]:
     """Those of the measurements' own parameters whose posterior is much like their prior."""
-    own = {name for names in draws.model.analysis.own_names.values() for name in names.values()}
+    analysis = draws.analysis
+    own = {name for names in analysis.own_names.values() for name in names.values()}
     return [
         name
-        for name, scores in zip(draws.model.free, draws.scores.T, strict=True)
-        if name in own and scores.var() > _NOT_NARROWED
+        for name, one in analysis.parameters.items()
+        if name in own
+        and isinstance(one.prior, Prior)
+        and one.prior.kept_variance(draws.named[name]) > _NOT_NARROWED
     ]
+
+
+def lower_bounds(draws: Draws, odds: dict[str, dict[str, float]]) -> list[str]:
+    """What the data bound from below, while its upper end is the prior's or the list's."""
+    analysis, found = draws.analysis, []
+    for name in ("n_stem", "width"):
+        # The user's own list is what is known of the tissue. Ours only ends somewhere.
+        values = sorted(analysis.candidates.get(name, ()))
+        ours = (
+            RING
+            if name == "n_stem"
+            else next((own.usual_widths for own in analysis.fitted if own.usual_widths), ())
+        )
+        if (
+            values
+            and tuple(values) == ours
+            and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025
+        ):
+            found.append(name)
+    # Data fix a rate over the square of the positions round the crypt, so it has the same long tail.
+    found += [name for name in analysis.free_rates if name != "ratio" and found]
+    for name, own in analysis.parameters.items():
+        if (
+            own.neutral is not None
+            and isinstance(own.prior, Prior)
+            and np.quantile(draws.named[name], 0.025) > own.neutral
+        ):
+            likelihood = np.diff(_TAIL) / np.diff(
+                own.prior.law.cdf(np.quantile(draws.named[name], _TAIL))
+            ).clip(1e-300)
+            found += [name] * bool(likelihood[-1] > _STILL_LIKELY * likelihood.max())
+    return found

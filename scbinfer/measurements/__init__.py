@@ -26,3 +26,9 @@ def from_format_1(analysis: dict[str, Any], tables: list[str]) -> list[dict[str,
         own = {"table": table, "name": table, "method": method, "pool": analysis["pool"], "data": data}
         found += [own | {"fitted": key == "data"}] * bool(data or key == "data")
     return found
+
+
+def from_format_2(organ: dict[str, Any]) -> dict[str, Any]:
+    """The organ of a fit that was saved in format 1 or 2, which allowed no error but counting."""
+    none = {"survival": {"batch_spread": 0}, "sizes": {"batch_spread": 0, "misfit": 0}}
+    return organ | {name: organ[name] | own for name, own in none.items() if name in organ}

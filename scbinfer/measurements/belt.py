@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scbinfer.measurements.effort import QUICK, Simulations
 from scbinfer.measurements.table import Cost, Run, Table
-from scbinfer.measurements.term import QUICK, Values, Workshop
 from scbinfer.simulation import clones, forward
 from scbinfer.simulation.lattice import NEUTRAL, Lattice, Loss, Mutation
 from scbinfer.theory.ancestry import fixation
@@ -27,40 +27,39 @@ class Belt:
     def mutation(self, advantage: float) -> Mutation:
         return Mutation(**{self.mechanism: advantage}) if self.mechanism else NEUTRAL
 
-    def survival(self, owner: str, loss: Loss, rows: int, workshop: Workshop) -> Table:
+    def survival(self, owner: str, loss: Loss, rows: int, shared: Simulations) -> Table:
         """By starting row. Its precision counts the clones of one row."""
         run, cost = partial(self._survival, loss, rows), partial(self._cost, "survival", loss)
-        return self._table(owner, ("survival", loss, rows), run, cost, rows, workshop)
+        return self._table(owner, ("survival", loss, rows), run, cost, rows, shared)
 
-    def sizes(self, owner: str, cells: bool, workshop: Workshop, plain: bool = False) -> Table:
+    def sizes(self, owner: str, cells: bool, shared: Simulations, plain: bool = False) -> Table:
         """Of clones that are not lost, from 1 up, in columns or in niche cells.
 
         A `plain` table comes from the forward engine, which shares no code with the vector kernels.
         """
         run = partial(self._plain_sizes if plain else self._sizes, cells)
         cost = self._plain_cost if plain else partial(self._sizes_cost, cells)
-        return self._table(owner, ("sizes", cells, plain), run, cost, self.largest(cells), workshop)
+        return self._table(owner, ("sizes", cells, plain), run, cost, self.largest(cells), shared)
 
     def largest(self, cells: bool) -> int:
         return self.lattice.width * (self.niche_rows if cells else 1)
 
-    def takeover(self, values: Values, workshop: Workshop) -> NDArray:
+    def takeover(self, ratio: NDArray, advantage: NDArray, shared: Simulations) -> NDArray:
         """[draw, 2], for a mutant cell and for a normal one, at a random site of the niche."""
-        ratio, advantage = values["ratio"], values["advantage"]
-        table = self._table("", ("takeover",), self._takeover, self._takeover_cost, 1, workshop)
+        table = self._table("", ("takeover",), self._takeover, self._takeover_cost, 1, shared)
         table.cover(ratio, advantage, 0 * ratio, _TAKEOVER_CLONES, QUICK)
         nodes = np.unique(np.quantile(ratio, np.linspace(0, 1, 40)))
         exact = [fixation(self.lattice, own).to_numpy()[: self.niche_rows].mean() for own in nodes]
         neutral = np.interp(ratio, nodes, exact) / self.lattice.width
-        return np.column_stack([table(ratio, advantage, 0 * ratio[:, None])[:, 0, 0], neutral])
+        return np.column_stack([table(ratio, advantage, 0 * ratio)[:, 0], neutral])
 
     def _table(
-        self, owner: str, what: tuple[object, ...], run: Run, cost: Cost, columns: int, workshop: Workshop
+        self, owner: str, what: tuple[object, ...], run: Run, cost: Cost, columns: int, shared: Simulations
     ) -> Table:
         """Each owner refines its own, so that one measurement's numbers do not depend on another's needs."""
         key = *what, self
-        return workshop.shared(
-            (owner, key), lambda: Table(key, run, cost, columns, bool(self.mechanism), workshop)
+        return shared.shared(
+            (owner, key), lambda: Table(key, run, cost, columns, bool(self.mechanism), shared)
         )
 
     def _cost(self, what: Any, loss: Loss, ratio: float, advantage: float, times: NDArray) -> NDArray:

@@ -4,7 +4,6 @@ One run gives all times at one node of ratio and advantage. Runs depend on the l
 the data, and are kept in the store. Each comes in two halves, whose difference measures its error.
 """
 
-import copy
 from collections.abc import Callable
 from functools import partial
 
@@ -14,15 +13,15 @@ from scipy.linalg import solveh_banded
 
 from scbinfer import store
 from scbinfer.errors import InputError
-from scbinfer.measurements.term import Effort, Workshop
+from scbinfer.measurements.effort import Effort, Simulations
+from scbinfer.measurements.grid import NUMPY, Axis, interpolate, stencil
 from scbinfer.progress import announce
-from scbinfer.simulation.runtime import check_events, kernel
+from scbinfer.simulation.runtime import check_events
 
 # Ratios and times have the same nodes, from 1e-4, where they have reached their limit at zero, to 1e5.
-_STEP = 0.35
-_NODES = np.log(1e-4) + _STEP * np.arange(60)
-_GAIN_STEP = 0.25
-_GAINS = _GAIN_STEP * np.arange(-14, 15)  # logs of advantages
+RATES = Axis(np.log(1e-4), 0.35, 60)
+GAINS = Axis(-3.5, 0.25, 29)  # logs of advantages
+_NODES = RATES.nodes
 _ROUGHNESS = 0.004  # of the fourth differences of angles along the ratio: twice those of a logistic curve
 _FEWEST = 256  # clones in a run
 _MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
@@ -38,39 +37,52 @@ type Cost = Callable[[float, float, NDArray], NDArray]  # nanoseconds a clone, t
 
 class Table:
     def __init__(
-        self, key: tuple[object, ...], run: Run, cost: Cost, columns: int, mutant: bool, workshop: Workshop
+        self, key: tuple[object, ...], run: Run, cost: Cost, columns: int, mutant: bool, shared: Simulations
     ) -> None:
-        self._key, self._run, self._cost, self._workshop = key, run, cost, workshop
-        self._gains = _GAINS if mutant else np.zeros(1)
+        self._key, self._run, self._cost, self._shared = key, run, cost, shared
+        self._gains = GAINS.nodes if mutant else np.zeros(1)
         shape = len(_NODES), len(self._gains), len(_NODES)
         self._clones = np.zeros(shape, np.int64)
         self._counts = np.zeros((*shape, 2, columns + 1), np.float32)
-        self._angles = np.zeros((*shape, columns), np.float32)
         self._costs: dict[tuple[int, int], NDArray] = {}
-        self._shaken: tuple[int, Table] | None = None
+        self._angles: dict[int | None, NDArray] = {}
 
-    def __call__(self, ratio: NDArray, advantage: NDArray | None, times: NDArray) -> NDArray:
-        """The chances [draw, time, column], from ratios and advantages [draw] and k_d t [draw, time]."""
-        return np.sin(_cubic(self._angles, *self._positions(ratio, advantage, times))) ** 2
+    def __call__(self, ratio: NDArray, advantage: NDArray, time: NDArray) -> NDArray:
+        """The chances [draw, column], from ratios, advantages and k_d t [draw]."""
+        return np.sin(interpolate(NUMPY, self.angles(), *self._places(ratio, advantage, time))) ** 2
 
-    def cover(
-        self, ratio: NDArray, advantage: NDArray | None, time: NDArray, clones: float, effort: Effort
-    ) -> bool:
+    def angles(self, shake: int | None = None) -> NDArray:
+        """arcsin √chance [node, column], by advantage, then ratio, then time.
+
+        With `shake`, a seed, they differ from the plain ones as those do from the truth.
+        """
+        if shake not in self._angles:
+            error: NDArray | float = 0
+            if shake is not None:
+                signs = np.random.default_rng(shake).choice([-0.5, 0.5], self._clones.shape[:2])
+                first, second = np.moveaxis(_angles_of(self._counts[self._clones > 0]), 1, 0)
+                error = signs[self._clones.nonzero()[:2]][:, None] * (first - second)
+            self._angles = {key: own for key, own in self._angles.items() if key is None}
+            self._angles[shake] = self._completed(error)
+        return self._angles[shake]
+
+    def cover(self, ratio: NDArray, advantage: NDArray, time: NDArray, clones: float, effort: Effort) -> bool:
         """Refine the nodes around these draws, up to their `time`, for data of so many clones.
 
         A node's precision is in proportion to its weight in the draws' cubics, down to a sixteenth.
         """
-        if self._workshop.closed:
+        if self._shared.closed:
             return False
         reach = (1 + ratio) * (1 + time)
         bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
-        along, gains, when = (own[bulk] for own in self._positions(ratio, advantage, time))
-        if effort.power == 1 and max(along.max(), when.max()) >= len(_NODES) - 2:
+        if effort.power == 1 and max(ratio[bulk].max(), time[bulk].max()) >= np.exp(_NODES[-2]):
             raise _too_far(ratio[bulk], time[bulk])
-        weights = _weights_of_nodes(np.zeros(self._clones.shape), along, gains, when)
+        number, weight = stencil(NUMPY, *self._places(ratio[bulk], advantage[bulk], time[bulk]))
+        weights = np.bincount(number.ravel(), abs(weight).ravel(), self._clones.size)
+        weights = weights.reshape(len(self._gains), RATES.size, RATES.size).swapaxes(0, 1)
         weights = np.flip(np.flip(weights, 2).cumsum(axis=2), 2)  # data at earlier times use all before
         shares = weights / weights.max()
-        tiers = np.select([shares > 0.2, shares > 0.03, shares > 0], [1, 1 / 4, 1 / 16])
+        tiers = np.select([shares > 0.2, shares > 0.03, shares > 1e-9], [1, 1 / 4, 1 / 16])
         runs, lacking, total = [], 0.0, weights[..., 0].sum()
         for node, gain in np.argwhere(tiers[..., 0]).tolist():
             own, done = self._runs_at(node, gain, tiers[node, gain], clones, effort)
@@ -78,29 +90,15 @@ class Table:
             had, asked = self._clones[node, gain], effort.precision * clones * tiers[node, gain]
             shortfall = np.where(had, 4 * had < np.minimum(done, asked), _UNKNOWN * (done > 0))
             lacking += (weights[node, gain] * shortfall).max() / total
-        if runs:
+        if runs and not effort.dry:
             if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
                 raise _too_far(ratio[bulk], time[bulk])
             self._simulate(runs)
         return bool(lacking > _LEFT_OUT)
 
-    def shaken(self, number: int) -> "Table":
-        """A table that differs from this one as this one does from the truth."""
-        if self._shaken is None or self._shaken[0] != number:
-            signs = np.random.default_rng(number).choice([-0.5, 0.5], self._clones.shape[:2])
-            known = self._clones > 0
-            first, second = np.moveaxis(_angles_of(self._counts[known]), 1, 0)
-            other = copy.copy(self)
-            other._shaken = None
-            other._angles = self._completed(signs[known.nonzero()[:2]][:, None] * (first - second))
-            self._shaken = number, other
-        return self._shaken[1]
-
-    def _positions(self, ratio: NDArray, advantage: NDArray | None, times: NDArray) -> list[NDArray]:
-        """On the three axes, in steps from their first nodes."""
-        along, when = ((np.log(np.maximum(own, 1e-9)) - _NODES[0]) / _STEP for own in (ratio, times))
-        gain = np.zeros(len(ratio)) if advantage is None else (np.log(advantage) - _GAINS[0]) / _GAIN_STEP
-        return [own.clip(0, n - 1) for own, n in zip((along, gain, when), self._clones.shape, strict=True)]
+    def _places(self, ratio: NDArray, advantage: NDArray, time: NDArray) -> list[tuple[Axis, NDArray]]:
+        places = zip((GAINS, RATES, RATES), (advantage, ratio, time), strict=True)
+        return [(axis, np.log(np.maximum(own, 1e-9))) for axis, own in places][len(self._gains) == 1 :]
 
     def _runs_at(
         self, node: int, gain: int, tiers: NDArray, clones: float, effort: Effort
@@ -134,19 +132,18 @@ class Table:
         for (node, gain, last, size, _), done in zip(runs, spent, strict=False):
             announce("Simulating the tissue", done, spent[-1])
             rates = float(np.exp(_NODES[node])), float(np.exp(self._gains[gain]))
-            entropy = self._workshop.seed, node, gain, size
+            entropy = self._shared.seed, node, gain, size
             key = *self._key, *(round(rate, 9) for rate in rates), round(float(_NODES[last]), 9), entropy
             counts = store.kept(key, partial(self._halves, rates, last, size, entropy))
             better = np.flatnonzero(self._clones[node, gain, : last + 1] <= size)
             self._counts[node, gain, better], self._clones[node, gain, better] = counts[better], size
-        self._angles = self._completed()
-        self._shaken = None
+        self._angles = {}
 
     def _halves(self, rates: tuple[float, float], last: int, size: int, entropy: tuple[int, ...]) -> NDArray:
         times, seeds = np.exp(_NODES[: last + 1]), np.random.SeedSequence(entropy).spawn(2)
         return np.stack([self._run(*rates, times, size // 2, seed) for seed in seeds], axis=1)
 
-    def _completed(self, error: NDArray | float = 0) -> NDArray:
+    def _completed(self, error: NDArray | float) -> NDArray:
         """The angles of all nodes. Those that were never simulated borrow from the nearest limit.
 
         Large ratios have mixed the tissue, and long times have reached fixation.
@@ -158,7 +155,7 @@ class Table:
         source[..., early] = _carried(source[..., early], 0)
         for axis in (2, 0, 1):
             source = np.flip(_carried(np.flip(_carried(source, axis), axis), axis), axis)
-        return known.astype(np.float32)[source]
+        return known[source.swapaxes(0, 1).ravel()]
 
 
 def _smoothed(angles: NDArray, clones: NDArray, known: NDArray) -> NDArray:
@@ -204,53 +201,3 @@ def _too_far(ratio: NDArray, time: NDArray) -> InputError:
         "Check that the data count survivors, that their unit of time is the organ's, and that the priors "
         "suit them."
     )
-
-
-@kernel
-def _weights(position: float, size: int) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of the four nearest nodes, and their weights in the Lagrange cubic."""
-    first = max(min(int(position) - 1, size - 4), 0)
-    a = position - first
-    b, c, d = a - 1, a - 2, a - 3
-    return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
-
-
-@kernel
-def _weights_of_nodes(weights: NDArray, along: NDArray, gain: NDArray, when: NDArray) -> NDArray:
-    nodes, gains, moments = weights.shape
-    for draw in range(len(along)):
-        i, by_ratio = _weights(along[draw], nodes)
-        j, by_gain = _weights(gain[draw], gains)
-        k, by_time = _weights(when[draw], moments)
-        for a in range(4):
-            for b in range(min(gains, 4)):
-                for c in range(4):
-                    weights[i + a, j + b, k + c] += abs(by_ratio[a] * by_gain[b] * by_time[c])
-    return weights
-
-
-@kernel
-def _cubic(angles: NDArray, along: NDArray, gain: NDArray, when: NDArray) -> NDArray:
-    nodes, gains, moments, columns = angles.shape
-    flat = angles.reshape(-1)
-    found = np.empty((len(along), when.shape[1], columns))
-    span = np.empty(4 * columns, np.float32)  # four moments lie side by side, so this loop vectorises
-    for draw in range(len(along)):
-        i, by_ratio = _weights(along[draw], nodes)
-        j, by_gain = _weights(gain[draw], gains)
-        for time in range(when.shape[1]):
-            k, by_time = _weights(when[draw, time], moments)
-            for at in range(4 * columns):
-                span[at] = 0
-            for a in range(4):
-                for b in range(min(gains, 4)):
-                    start = np.uint64((((i + a) * gains + j + b) * moments + k) * columns)
-                    weight = np.float32(by_ratio[a] * by_gain[b])
-                    for at in range(4 * columns):
-                        span[at] += weight * flat[start + np.uint64(at)]
-            for column in range(columns):
-                total = 0.0
-                for c in range(4):
-                    total += by_time[c] * span[c * columns + column]
-                found[draw, time, column] = total
-    return found

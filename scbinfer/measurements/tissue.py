@@ -11,11 +11,14 @@ from scbinfer.errors import InputError
 from scbinfer.priors import Prior
 from scbinfer.reading import Reading
 from scbinfer.reading.units import SECONDS, canonical
-from scbinfer.settings import Chance, Count, Positive, Settings, Several, Uncertain
+from scbinfer.settings import Candidates, Chance, Count, Positive, Settings, Several, Uncertain
 from scbinfer.simulation.lattice import Lattice
 
 type Choice = Mapping[str, Any]  # one value for each setting that has candidates
 
+RING = tuple(range(2, 31))  # its numbers of stem cells, unless the organ lists them
+BATCH_SPREAD = Prior("HalfNormal", {"sigma": 0.15})
+ERRORS = ("batch_spread", "misfit")  # by which data scatter more than counting does
 _SPREAD = Prior("HalfNormal", {"sigma": 0.5})
 
 
@@ -28,12 +31,23 @@ class Parameter:
     neutral: float | None = None  # of a mutant's effect: the value at which it has none
 
 
+@dataclass(frozen=True)
+class Level:
+    """Units, such as animals or batches, between which a logarithm varies normally."""
+
+    spread: str  # the parameter that is its standard deviation
+    column: str  # of the data, which names each line's unit
+    units: tuple[Any, ...]
+
+
 class Priors(Settings):
     ratio: Uncertain = Prior("LogNormal", {"mu": math.log(2), "sigma": 1.5})
     k_d: Uncertain | None = None
     advantage: Uncertain = Prior("LogNormal", {"mu": 0.0, "sigma": 0.7})
     replacement_rate: Uncertain = Prior("HalfNormal", {"sigma": 5.0})
     bias: Chance = Prior("Uniform", {"lower": 0.0, "upper": 1.0})
+    pace: Uncertain = Prior("LogNormal", {"mu": 0.0, "sigma": 1.0})
+    n_stem: Candidates[Annotated[int, Field(ge=2, le=RING[-1], strict=True)]] | None = None
     ratio_spread: Uncertain = _SPREAD
     k_d_spread: Uncertain = _SPREAD
     replacement_rate_spread: Uncertain = _SPREAD
@@ -75,6 +89,15 @@ class Tissue:
             "k_d": Parameter(self.priors.k_d or 1.0, f"divisions per {self.unit}", f"k_d (per {self.unit})"),
         }
 
+    @property
+    def ring_rates(self) -> dict[str, Parameter]:
+        prior, per = self.priors.replacement_rate, f"per {self.unit}"
+        return {"replacement_rate": Parameter(prior, f"replacements {per}", f"replacement rate ({per})")}
+
+    @property
+    def ring_sizes(self) -> tuple[int, ...]:
+        return self.priors.n_stem or RING
+
     def check_niche(self, table: str, niche_rows: tuple[int, ...]) -> None:
         if max(niche_rows) > (rows := self.lattices[0].rows):
             raise InputError(f"{table}.niche_rows cannot be more than the lattice's {rows} rows.")
@@ -96,3 +119,8 @@ class Tissue:
         if self.time_unit:
             return f"{self.time_unit} {time:.4g}"
         return f"time {time:.4g}" if self.priors.k_d else f"k_d t = {time:.4g}"
+
+
+def batch_spread(prior: Prior | float) -> dict[str, Parameter]:
+    """The parameter, unless it is 0."""
+    return {"batch_spread": Parameter(prior, "s.d. of log pace", "batch spread", False)} if prior else {}

@@ -14,7 +14,7 @@ _LEVEL = "95% interval "
 def sentence(fit: Fit) -> str:
     """The mutants, then the normal tissue: in its measurements' own words, if they have any."""
     mutants = _of_the_mutants(fit)
-    headlines = (own.headline(fit._findings(own)) for own in fit._analysis.fitted if not own.mutant)
+    headlines = (fit._account(own).headline() for own in fit._analysis.fitted if not own.mutant)
     tissue = " ".join(dict.fromkeys(filter(None, headlines)))
     if mutants and tissue:
         text = f"{mutants}. {tissue}"
@@ -27,7 +27,7 @@ def sentence(fit: Fit) -> str:
 
 def stem_cells(fit: Fit) -> dict[str, str]:
     """Each number of stem cells that may be quoted, by its name in the fit."""
-    if any(own["code"] == "lower_bound" and own["message"].startswith("N") for own in fit.warnings):
+    if "n_stem" in fit._record.lower_bounds:
         return {}
     return {name: _value(fit, name) for name in fit._record.parameters if name.startswith("n_stem")}
 
@@ -53,7 +53,9 @@ def _of_the_mutants(fit: Fit) -> str:
     for group, mutant in mutants.items():
         for name, own in (mutant.model_extra or {}).items():
             if isinstance(own, Mapping) and "median" in own:
-                effects.setdefault(name, []).append(f"{_interval(own, next(levels))} for {group}")
+                effects.setdefault(name, []).append(
+                    f"{_bounded(fit, f'{name}[{group}]', own, next(levels))} for {group}"
+                )
     first, *others = (f"the {name} is {both(each)}" for name, each in effects.items() if each)
     level = analysis.effect[1].neutral
     found = {group: getattr(own, analysis.effect[0]) for group, own in mutants.items()}
@@ -64,8 +66,15 @@ def _of_the_mutants(fit: Fit) -> str:
 
 def _value(fit: Fit, name: str, level: str = "") -> str:
     own, whole = fit._record.parameters[name], name in fit._analysis.counted
-    if own["low"] == own["high"] and name not in fit._record.choices:
+    if own["low"] == own["high"] and len(fit._record.choices.get(name, ())) < 2:
         return f"{own['median']:.3g} (assumed)"
+    return _bounded(fit, name, own, level, whole)
+
+
+def _bounded(fit: Fit, name: str, own: Mapping[str, Any], level: str, whole: bool = False) -> str:
+    """An upper end that is only the prior's is no result."""
+    if name in fit._record.lower_bounds:
+        return f"at least {own['low']:.3g}"
     return _interval(own, level, whole)
 
 

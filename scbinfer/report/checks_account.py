@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from scbinfer.inference.doubts import POOR_P, failing_p
 from scbinfer.inference.result import Fit
+from scbinfer.inference.warnings import POOR_P, failing_p
 from scbinfer.intervals import Interval
 from scbinfer.report.document import Block, Section, Table
 from scbinfer.words import estimate, p_value
@@ -17,6 +17,8 @@ def sampler_lines(fit: Fit) -> list[str]:
     details = record.model_extra or {}
     lines = [f"R-hat is at most {table['r_hat'].max():.3f} across {runs} runs, and " * (runs > 1)]
     lines[0] += f"ESS is at least {table['ess'].min():,.0f}."
+    if record.sampler == "nuts":
+        lines[0] += f" NUTS diverged in {record.divergences:,} of the draws."
     if (error := record.simulation_error) is not None:
         lines.append(f"The runs share their simulated tables, whose error is {error:.2f} of a posterior s.d.")
     if epsilon := details.get("epsilon"):
@@ -37,7 +39,7 @@ def predictive_blocks(fit: Fit) -> list[Block]:
             p, least = record.measurements[number].p_value, failing_p(record, own.fitted)
             blocks.append(f"{whose}The predictive check gives {p_value(p)}; below {least:.2g} it fails.")
             whose = ""
-        for remark in own.remarks(fit._findings(own)):
+        for remark in fit._account(own).remarks():
             table = not isinstance(remark, str) and Table(list(remark.columns), remark.to_numpy().tolist())
             blocks.append(table or f"{whose}{remark}")
     return blocks

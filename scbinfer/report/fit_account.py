@@ -67,28 +67,43 @@ def _brief(fit: Fit) -> list[Section]:
     table = Table(whole.header[:5], [row[:5] for row in whole.rows], whole.labels)
     read = [line for groups in analysis.experiments.values() for line in tables_in_words(groups)]
     caveats = {caveat for own in analysis.fitted for caveat in analysis.credit(own)[1]}
-    lines = [checks_passed(fit), *read, "These data have caveats, which the report gives." * bool(caveats)]
+    lines = [
+        checks_passed(fit),
+        *read,
+        *_limits(fit),
+        "These data have caveats, which the report gives." * bool(caveats),
+    ]
     parts: list[list[Block]] = [[table], _mutants(fit)[:2], [line for line in lines if line]]
     return [Section("", blocks) for blocks in parts if blocks]
 
 
+def _limits(fit: Fit) -> list[str]:
+    return list(dict.fromkeys(line for own in fit._analysis.fitted for line in own.account().limits()))
+
+
 def _parameters(fit: Fit) -> Table:
     rows = [
-        [name, described(fit._analysis, name).meaning, *_cells(own, name in fit._analysis.counted)]
+        [
+            name,
+            described(fit._analysis, name).meaning,
+            *_cells(own, name in fit._analysis.counted, name in fit._record.lower_bounds),
+        ]
         for name, own in fit._record.parameters.items()
     ]
     return Table(["parameter", "meaning", "median", "2.5%", "97.5%", "R-hat", "ESS"], rows, labels=2)
 
 
-def _cells(own: Estimate, whole: bool) -> list[str]:
+def _cells(own: Estimate, whole: bool, open_ended: bool) -> list[str]:
     if own["low"] == own["high"] and not whole:
         return [f"{own['median']:.3g}", "fixed", "", "", ""]
     ends = [f"{end:g}" if whole else number(end) for end in (own["median"], own["low"], own["high"])]
+    if open_ended:
+        ends = ["", ends[1], "no bound"]
     return [*ends, f"{own['r_hat']:.3f}" if own["r_hat"] else "", f"{own['ess']:,}" if own["ess"] else ""]
 
 
 def _notes(fit: Fit) -> list[Block]:
-    record, notes = fit._record, list[Block]()
+    record, notes = fit._record, list[Block](_limits(fit))
     if record.mutants:
         notes.append(f"These describe the normal tissue, {fit._analysis.organ.mutants.control}.")
     if record.not_narrowed:
@@ -130,20 +145,31 @@ def _mutants(fit: Fit) -> list[Block]:
     rows = [
         [
             group,
-            estimate(getattr(own, name)),
+            *(_effect(fit, f"{one}[{group}]") for one in fit._analysis.effect_parameters),
             chance(own.p_greater),
             estimate(own.takeover),
             estimate(own.neutral_takeover),
         ]
         for group, own in mutants.items()
     ]
-    header = ["group", name, f"P({name} > {effect.neutral:g})", "takeover", "if neutral"]
+    header = [
+        "group",
+        *fit._analysis.effect_parameters,
+        f"P({name} > {effect.neutral:g})",
+        "takeover",
+        "if neutral",
+    ]
     return [
         Table(header, rows),
         "Takeover is the chance that one such cell, at a random niche site, ends up with the whole crypt.",
         *methods.mechanism_in_words(fit),
         Picture("mutants", partial(forests.mutants, fit), "Each mutant beside a neutral clone."),
     ]
+
+
+def _effect(fit: Fit, name: str) -> str:
+    own = fit._estimates[name]
+    return f"at least {number(own['low'])}" if name in fit._record.lower_bounds else estimate(own)
 
 
 def _alone(fit: Fit) -> list[Block]:
@@ -168,6 +194,8 @@ def _alone(fit: Fit) -> list[Block]:
 def _choices(fit: Fit) -> list[Block]:
     record, analysis, blocks = fit._record, fit._analysis, list[Block]()
     for setting, results in record.by_choice.items():
+        if len(record.choices[setting]) == 1:
+            continue
         mutant = setting[len(setting.partition("[")[0]) :]
         names = [name for name in analysis.leading if name.endswith(mutant)]
         rows = [

@@ -18,7 +18,7 @@ _METHODS = {
 
 def described(analysis: Analysis, name: str) -> Parameter:
     """Any parameter that the fit reports, derived ones too."""
-    if own := (analysis.parameters | analysis.counted | dict([analysis.effect])).get(name):
+    if own := (analysis.parameters | analysis.counted | analysis.fitted[0].effects).get(name):
         return own
     if name == "k_r":
         per = f"per {analysis.organ.tissue.unit}"
@@ -50,7 +50,7 @@ def data_in_words(analysis: Analysis) -> list[str]:
     lines = []
     for name, groups in experiments.items():
         lead = f"{name}{', not fitted' * (not groups[0].fitted)}: " * (len(experiments) > 1)
-        first, *rest = [*tables_in_words(groups), *groups[0].data_in_words()]
+        first, *rest = tables_in_words(groups) + list[str](groups[0].account().data_in_words())
         source, caveats = analysis.credit(groups[0])
         lines += [lead + first, *rest, *[f"Source: {source}"] * bool(source), *caveats]
     return list(dict.fromkeys(reversed(lines)))[::-1]

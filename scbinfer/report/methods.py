@@ -11,6 +11,10 @@ _REFERENCES = (
     "Comput. Sci. 9:e1516 (PyMC). Martin et al. 2026, J. Open Source Softw. 11:9889 (ArviZ). Vehtari et al. "
     "2021, Bayesian Anal. 16(2) (R-hat and rank plots)."
 )
+_SAMPLERS = {
+    "smc": "sequential Monte Carlo in PyMC (Abril-Pla et al. 2023)",
+    "nuts": "nutpie's No-U-Turn sampler on a PyMC model (Abril-Pla et al. 2023)",
+}
 
 
 def section(paragraphs: list[str], command: str) -> Section:
@@ -26,7 +30,7 @@ def paragraph(fit: Fit) -> str:
         "cell's division rate and k_r the swap rate of one pair of neighbours." * ("ratio" in analysis.rates),
         f"The lattice had {lattice_in_words(analysis.organ.lattice)}."
         * any(own.on_lattice for own in analysis.fitted),
-        *(sentence for own in analysis.fitted for sentence in own.model_in_words(fit._findings(own))),
+        *(sentence for own in analysis.fitted for sentence in fit._account(own).model_in_words()),
         f"The log likelihoods of {' and '.join(analysis.experiments)} were added."
         * (len(analysis.experiments) > 1),
         "Each mutant clone grew alone among normal cells, whose rates all groups shared."
@@ -36,16 +40,17 @@ def paragraph(fit: Fit) -> str:
         "population values are those of the median animal." * bool(record.animals),
         *(
             f"The posterior was averaged over {setting} by evidence, from equally likely values."
-            for setting in analysis.candidates
+            for setting, values in analysis.candidates.items()
+            if len(values) > 1
         ),
         *(
             f"{name} counts the cells within 1 + σ of the centre of a {own.shape.replace('_', ' ')}."
             for name, own in _populations(fit).items()
         ),
         f"The priors and fixed values were {priors}.",
-        f"The posterior was sampled by sequential Monte Carlo in PyMC (Abril-Pla et al. 2023), in "
-        f"{sizes['chain']} runs of {sizes['draw']:,} particles with seed {record.seed}, and "
-        "checked with ArviZ (Martin et al. 2026; Vehtari et al. 2021).",
+        f"The posterior was sampled by {_SAMPLERS[record.sampler]}, in {sizes['chain']} runs of "
+        f"{sizes['draw']:,} draws with seed {record.seed}, and checked with ArviZ (Martin et al. 2026; "
+        "Vehtari et al. 2021).",
         "We report medians and 95% equal-tailed intervals.",
         f"Software: {', '.join(f'{name} {version}' for name, version in record.versions.items())}.",
     ]
@@ -57,7 +62,10 @@ def mechanism_in_words(fit: Fit) -> list[str]:
     used = next(
         (own.candidates["mechanism"] for own in fit._analysis.fitted if "mechanism" in own.candidates), ()
     )
-    return [f"With an advantage a, a mutant cell {either(ways[own] for own in used)}."] if used else []
+    if "pace" in used:
+        return ["A mutant with a pace replaces, and is replaced, that many times as fast as a normal cell."]
+    said = [ways[own] for own in used if own in ways]
+    return [f"With an advantage a, a mutant cell {either(said)}."] if said else []
 
 
 def priors_of(fit: Fit) -> dict[str, str]:

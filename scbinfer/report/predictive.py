@@ -16,7 +16,7 @@ def plot_ppc(fit: Fit) -> Figure:
         raise InputError(f"plot_ppc needs a Fit, from fit or load, not a {type(fit).__name__}.")
     analysis, placed, place = fit._analysis, [], 0
     for own in analysis.measurements:
-        panels = own.panels(fit._findings(own))
+        panels = fit._account(own).panels()
         if place % _COLUMNS + len(panels) > _COLUMNS:
             place += -place % _COLUMNS
         heading = own.label if len(analysis.fitted) > 1 else ""

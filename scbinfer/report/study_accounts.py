@@ -60,22 +60,36 @@ def design_account(design: Design) -> Document:
     record, table = design._record, design.summary()
     unit = f" ({record['time_unit']})" if record["time_unit"] else ""
 
+    ring, mice = record["rate"] != "ratio", table["mice"].notna().all()
+    events, table = "λT" if ring else "k_d T", table.assign(herd=study_figures.herds(table))
+
     def grid(column: str, form: str) -> Table:
         rows = [
-            [rows, f"{divisions:.3g}", f"{time:.3g}", *(format(value, form) for value in own[column])]
-            for (rows, divisions, time), own in table.groupby(["rows", "divisions", "time"], sort=False)
+            [
+                *(rows, f"{divisions:.3g}", f"{time:.3g}"),
+                *(
+                    format(value, form) + (f" ({count} mice)" if mice else "")
+                    for value, count in zip(own[column], own["mice"], strict=True)
+                ),
+            ]
+            for (rows, divisions, time, _), own in table.groupby(
+                ["rows", "divisions", "time", "herd"], sort=False
+            )
         ]
         return Table(
-            ["rows", "k_d T", f"time{unit}", *(f"n={count}" for count in table["clones"].unique())], rows
+            ["rows", events, f"time{unit}", *(f"n={count}" for count in table["clones"].unique())], rows
         )
 
     mutant, change = record["advantage"], study_figures.change_in_words(record)
     best = record["smallest"] or min(
         record["designs"], key=lambda own: (-own["power"] * bool(mutant), own["width"])
     )
-    where = " in each group" * bool(mutant) + f" from rows {best['rows']}" * (best["rows"] != "all")
+    where = f" from {best['mice']} mice" * bool(mice) + " in each group" * bool(mutant)
+    where += f" from rows {best['rows']}" * (best["rows"] != "all")
     when = f"{record['time_unit'] or 'time'} {some_times(float(f'{own:.3g}') for own in best['times'])}"
-    experiment = f"{best['clones']:,} clones{where}, seen at {when} (up to k_d T = {best['divisions']:.3g})"
+    experiment = (
+        f"{best['clones']:,} clones{where}, seen at {when} (up to {events} = {best['divisions']:.3g})"
+    )
     goal = f"a power of {record['power']:.0%}" if mutant else f"a {record['precision']:g}-fold interval"
     gives = f"a {number(best['width'])}-fold interval, and a power of {best['power']:.0%} to detect {change}"
     answer = (
@@ -83,16 +97,23 @@ def design_account(design: Design) -> Document:
         if record["smallest"]
         else f"No experiment tried reaches {goal}. The best, {experiment}, gives {gives}: try more --clones."
     )
-    truth = f"k_r/k_d = {record['ratio']:g}" + (f" and k_d = {record['k_d']:.3g}" if record["k_d"] else "")
-    target, unit_of_n, difference = (
-        ("advantage", "group", "advantage") if mutant else ("ratio", "condition", "fold difference")
-    )
+    if ring:
+        stem_cells = record["n_stem"]
+        truth = f"a replacement rate of {record['replacement_rate']:.3g} and N = {stem_cells[0]}"
+        truth += " (taken as known: list other values with --n-stem)" * (len(stem_cells) == 1)
+    else:
+        truth = f"k_r/k_d = {record['ratio']:g}" + (
+            f" and k_d = {record['k_d']:.3g}" if record["k_d"] else ""
+        )
+    animals = f"mice whose log rates differ by {record['spread']:g}" if mice else "animals that do not differ"
+    target, neutral = study_figures.target_in_words(record), 0.5 if ring and mutant else 1
+    unit_of_n, difference = ("group", target) if mutant else ("condition", "fold difference")
     sections = [
         Section(
             f"Expected width of the {target}'s 95% interval (high over low), with n clones",
             [
-                f"The median of {record['replicates']} synthetic experiments at {truth}, in animals that do "
-                f"not differ. The prior alone spans {number(record['prior_width'])}-fold.",
+                f"The median of {record['replicates']} synthetic experiments at {truth}, in {animals}. "
+                f"The prior alone spans {number(record['prior_width'])}-fold.",
                 grid("width", ".3g"),
                 Picture(
                     "design", partial(study_figures.design_curves, design), "Width and power of each design."
@@ -102,7 +123,7 @@ def design_account(design: Design) -> Document:
         Section(
             f"Power to detect {change}, with n clones in each {unit_of_n}",
             [
-                f"How often the 95% interval of the {difference} left out 1, give or take "
+                f"How often the 95% interval of the {difference} left out {neutral}, give or take "
                 f"{0.5 / record['replicates'] ** 0.5:.0%} at most.",
                 grid("power", ".0%"),
             ],

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from scbinfer import style
@@ -36,21 +37,36 @@ def rank_histograms(calibration: Calibration) -> Figure:
     return figure
 
 
+def target_in_words(record: dict[str, Any]) -> str:
+    if record["advantage"]:
+        return "advantage" if record["rate"] == "ratio" else "bias"
+    return record["rate"].replace("_", " ")
+
+
 def change_in_words(record: dict[str, Any]) -> str:
-    return f"an advantage of {own:g}" if (own := record["advantage"]) else f"a {record['fold']:g}-fold change"
+    if not (own := record["advantage"]):
+        return f"a {record['fold']:g}-fold change"
+    return f"an advantage of {own:g}" if record["rate"] == "ratio" else f"a bias of {own:g}"
+
+
+def herds(designs: pd.DataFrame) -> pd.Series:
+    """Which of the numbers of mice that were tried each design has."""
+    return designs.groupby(["rows", "time", "clones"]).cumcount()
 
 
 @styled
 def design_curves(design: Design) -> Figure:
     record, row_sets = design._record, design.summary().groupby("rows", sort=False)
-    title = f"{record['organ']} at a ratio of {record['ratio']:g}"
+    title = f"{record['organ']} at a {record['rate'].replace('_', ' ')} of {record[record['rate']]:g}"
+    events, target = "$k_d T$" if record["rate"] == "ratio" else "λT", target_in_words(record)
     figure = style.new_figure(2.8 + 2.4 * len(row_sets), 5.8, title, True)
     grid = figure.subplots(2, len(row_sets), sharex=True, sharey="row", squeeze=False)
     for (top, bottom), (rows, table) in zip(grid.T, row_sets, strict=True):
-        for index, (divisions, own) in enumerate(table.groupby("divisions")):
+        for index, ((divisions, _), own) in enumerate(table.groupby(["divisions", herds(table)])):
             time = f" ({plain(record['time_unit'])} {own['time'].iloc[0]:.3g})" if record["time_unit"] else ""
+            time += f", {own['mice'].max()} mice" * bool(herds(table).any())
             look = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^vP"[index % 6], "markersize": 4}
-            top.plot(own["clones"], own["width"], label=f"$k_d T$ = {divisions:.3g}{time}", **look)
+            top.plot(own["clones"], own["width"], label=f"{events} = {divisions:.3g}{time}", **look)
             bottom.plot(own["clones"], own["power"], **look)
         goal, level = (bottom, "power") if record["advantage"] else (top, "precision")
         goal.axhline(
@@ -62,8 +78,7 @@ def design_curves(design: Design) -> Figure:
             xlabel=f"clones in each {'group' if record['advantage'] else 'condition'}", ylim=(-0.03, 1.03)
         )
     grid[0, 0].set(
-        ylabel=symbols(f"95% interval of {'advantage' if record['advantage'] else 'k_r/k_d'}")
-        + ":\nhigh over low",
+        ylabel=symbols(f"95% interval of {'k_r/k_d' if target == 'ratio' else target}") + ":\nhigh over low",
         ylim=(1, None),
     )
     grid[1, 0].set_ylabel(f"power to detect\n{change_in_words(record)}")

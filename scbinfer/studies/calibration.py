@@ -12,13 +12,12 @@ import pandas as pd
 from scbinfer.errors import InputError, check_positive, check_whole
 from scbinfer.inference.preparation import prepare_study
 from scbinfer.inference.sources import Data
-from scbinfer.measurements.term import Workshop
+from scbinfer.measurements.effort import Simulations
 from scbinfer.organ import load_organ, locate
 from scbinfer.progress import listening
 from scbinfer.studies.experiment import Experiment, stated, with_mutants
 from scbinfer.studies.replicates import run_replicates
 
-_DRAWS = 3000
 LEVELS = (0.5, 0.9)
 _ALARM = 0.003  # for each of a parameter's three tests
 
@@ -104,7 +103,7 @@ def calibrate(
             raise InputError(f"The lattice of {truth} needs at least the organ's {rows} rows.")
         world = world.changed(lambda own: replace(own, tissue=replace(own.tissue, lattices=lattices)))
     if as_independent:
-        fitted = fitted.changed(lambda own: own.as_independent())
+        fitted = fitted.changed(lambda own: own.synthetic.as_independent())
     study = _Study(world, fitted, stated(analysis, ratio, None, advantage), int(seed))
 
     key = "calibrate", world.digest(), fitted.digest(), study.given, study.seed
@@ -138,15 +137,15 @@ class _Study:
 
     def __call__(self, number: int) -> list[list[Any]]:
         """For each parameter, its truth, rank and interval. All mutants go under one name."""
-        from scbinfer.inference.sidelights import solved
+        from scbinfer.inference.posterior import SIDE, solve
 
         rng = np.random.default_rng([self.seed, number])
         truth, choice = self.world.drawn(rng)
         truth |= self.given
         with listening(None):
-            found = solved(
-                self.fitted.to_fit(self.world.perform(truth, choice, rng)), Workshop(self.seed), rng, _DRAWS
-            )
+            analysis = self.fitted.to_fit(self.world.perform(truth, choice, rng))
+            budget = replace(SIDE, sampler=analysis.organ.sampler)
+            found = solve(analysis, Simulations(self.seed), budget, rng).weighted()
         return [
             [name.partition("[")[0], *(float(f"{value:.6g}") for value in numbers)]
             for name, own in found.intervals().items()

@@ -185,7 +185,9 @@ def _conventions(analysis: Analysis) -> dict[str, object]:
     reach = f" over {lattice.dispersal_range} cells" * bool(lattice.dispersal_range)
     found = {"noise": lattice.noise + reach, "wall factor": lattice.wall_factor}
     found["model"] = "conveyor belt" if "ratio" in analysis.rates else analysis.method
-    return found | {name: value for own in analysis.fitted for name, value in own.conventions.items()}
+    return found | {
+        name: value for own in analysis.fitted for name, value in own.account().conventions().items()
+    }
 
 
 def _differences(conventions: dict[str, dict[str, object]]) -> Iterator[str]:

@@ -12,10 +12,13 @@ import pandas as pd
 from scbinfer.errors import InputError, check_number, check_positive
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.groups import with_one_mutant
-from scbinfer.measurements.measurement import Measurement, Plan
-from scbinfer.measurements.tissue import Choice
+from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.synthetic import Plan
+from scbinfer.measurements.tissue import Choice, Priors
 from scbinfer.priors import Prior, draw, typical
 from scbinfer.reading import Observations
+
+USUAL_RING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Experiment:
         """On the organ's [protocol], or else on the design that its data show."""
         plans, herds = [], []
         for own in analysis.fitted:
-            plans.append(own.plan() if clones is None else own.plan().resized(clones))
+            plans.append(own.synthetic.plan() if clones is None else own.synthetic.plan().resized(clones))
             takes = own.takes_animals or not any(one.takes_animals for one in analysis.fitted)
             if animals is not None and takes:
                 herds.append(plans[-1].split(animals))
@@ -40,7 +43,10 @@ class Experiment:
             else:
                 tables = own.data.table.groupby("animal")
                 herds.append(
-                    [replace(own, data=replace(own.data, table=table)).plan() for _, table in tables]
+                    [
+                        replace(own, data=replace(own.data, table=table)).synthetic.plan()
+                        for _, table in tables
+                    ]
                 )
         return cls.planned(analysis, plans, herds)
 
@@ -48,7 +54,7 @@ class Experiment:
     def planned(
         cls, analysis: Analysis, plans: list[Plan], herds: list[Sequence[Plan]] | None = None
     ) -> Self:
-        ready = [own.following(plan) for own, plan in zip(analysis.fitted, plans, strict=True)]
+        ready = [own.synthetic.following(plan) for own, plan in zip(analysis.fitted, plans, strict=True)]
         firsts = {
             own.name: min(one.first_time or 0 for one in ready if one.name == own.name) for own in ready
         }
@@ -60,7 +66,7 @@ class Experiment:
         """Of all that makes the data, which is more than a long-time law infers."""
         analysis = self.analysis
         every = (
-            analysis.organ.tissue.rates
+            ({} if analysis.counted else analysis.organ.tissue.rates)
             | analysis.parameters
             | (analysis.spreads if any(self.animals) else {})
         )
@@ -72,11 +78,21 @@ class Experiment:
         return truth, {name: own[rng.integers(len(own))] for name, own in self.analysis.candidates.items()}
 
     def usual(self) -> tuple[dict[str, float], Choice]:
-        """The priors' medians, and the first value of each list."""
+        """The priors' medians, and the first value of each list. The ring has its own N and rate."""
         truth = {name: typical(prior) for name, prior in self.priors.items()}
         for own in reversed(self.analysis.fitted):
-            truth |= {self.analysis.names_for(own)[name]: value for name, value in own.usual.items()}
-        return truth, {name: own[0] for name, own in self.analysis.candidates.items()}
+            truth |= {
+                self.analysis.names_for(own)[name]: value for name, value in own.synthetic.usual().items()
+            }
+        choice = {name: own[0] for name, own in self.analysis.candidates.items()}
+        if self.analysis.counted:
+            tissue = self.analysis.organ.tissue
+            choice["n_stem"] = tissue.priors.n_stem[0] if tissue.priors.n_stem else USUAL_RING
+            if tissue.priors.replacement_rate == Priors().replacement_rate:
+                # That prior's median would fill every crypt at once. At this rate the plan gets halfway.
+                last = max(plan.facts()["time"] for plan in self.plans)
+                truth["replacement_rate"] = float(f"{(choice['n_stem'] ** 2 - 1) / (12 * last):.2g}")
+        return truth, choice
 
     def perform(
         self, truth: dict[str, float], choice: Choice, rng: np.random.Generator
@@ -85,17 +101,20 @@ class Experiment:
         found = []
         for own, plan, herd in zip(self.analysis.fitted, self.plans, self.animals, strict=True):
             seen = truth | {local: truth[name] for local, name in self.analysis.names_for(own).items()}
+            seen |= {"batch_spread": 0} if herd else {}  # the animals themselves differ
             parts = []
             for part in herd or [plan]:
                 spreads = {name: truth.get(f"{name}_spread", 0) * bool(herd) for name in own.rates}
                 rates = {name: seen[name] * rng.lognormal(0, spread) for name, spread in spreads.items()}
-                parts.append(own.perform(part, seen | rates, self.analysis.choice_for(own, choice), rng))
+                parts.append(
+                    own.synthetic.perform(part, seen | rates, self.analysis.choice_for(own, choice), rng)
+                )
             found.append(_of_animals(parts) if herd else parts[0])
         return found
 
     def to_fit(self, data: list[Observations]) -> Analysis:
         pairs = zip(self.analysis.fitted, data, strict=True)
-        return self.analysis.of(replace(own, data=own.as_recorded(table)) for own, table in pairs)
+        return self.analysis.of(replace(own, data=own.synthetic.as_recorded(table)) for own, table in pairs)
 
     def changed(self, change: Any) -> Self:
         """With `change` applied to each measurement."""
@@ -151,7 +170,11 @@ def with_mutants(analysis: Analysis, advantage: float | None) -> Analysis:
 
 
 def stated(
-    analysis: Analysis, ratio: float | None, k_d: float | None, advantage: float | None
+    analysis: Analysis,
+    ratio: float | None,
+    k_d: float | None,
+    advantage: float | None,
+    replacement_rate: float | None = None,
 ) -> dict[str, float]:
     """The part of the truth that the caller gives."""
     if ratio is not None:
@@ -160,7 +183,21 @@ def stated(
         check_positive("k_d", k_d)
         if analysis.organ.priors.k_d is None:
             raise InputError("This organ has no k_d: its times are in units of 1/k_d. Leave k_d out.")
-    if ratio is not None and "ratio" not in analysis.rates:
-        raise InputError(f"{analysis.method} has no ratio. Leave it out.")
-    given = {"ratio": ratio, "k_d": k_d} | dict.fromkeys(analysis.effects.values(), advantage)
+    if replacement_rate is not None:
+        check_positive("replacement_rate", replacement_rate)
+        if "replacement_rate" not in analysis.rates:
+            raise InputError("replacement_rate is the ring's. Add --method ring, or give --ratio and --k-d.")
+    if (ratio is not None or k_d is not None) and "ratio" not in analysis.rates:
+        raise InputError(
+            f"{analysis.method} has no ratio and no k_d. Leave them out, or give --replacement-rate."
+        )
+    given = {"ratio": ratio, "k_d": k_d, "replacement_rate": replacement_rate}
+    given |= dict.fromkeys(analysis.effects.values(), advantage)
     return {name: float(value) for name, value in given.items() if value is not None}
+
+
+def usual_ratio(analysis: Analysis, ratio: float | None) -> float | None:
+    """The caller's, or else its prior's median. The ring has none."""
+    if ratio is None and "ratio" in analysis.rates:
+        return float(f"{typical(analysis.rates['ratio'].prior):.3g}")
+    return ratio

@@ -11,16 +11,19 @@ from scbinfer.errors import InputError, check_number, check_whole
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.preparation import prepare_study
 from scbinfer.inference.sources import Data
+from scbinfer.measurements.tissue import ERRORS
 from scbinfer.priors import draw
 from scbinfer.progress import announce
-from scbinfer.studies.experiment import Experiment, stated, with_mutants
+from scbinfer.studies.experiment import Experiment, stated, usual_ratio, with_mutants
 
 
 def synthetic_data(
     organ: str | Path,
-    ratio: float,
+    ratio: float | None = None,
     k_d: float | None = None,
     *,
+    method: str = "auto",
+    replacement_rate: float | None = None,
     clones: int | None = None,
     animals: int | None = None,
     spread: float = 0.0,
@@ -34,9 +37,12 @@ def synthetic_data(
     Parameters
     ----------
     ratio
-        k_r/k_d.
+        k_r/k_d. The default is its prior's median.
     k_d
         In the organ's unit of time. The default is its prior's median, as for the delay and the like.
+    method, replacement_rate
+        With ``"ring"`` the sizes come from that model, whose N is 5 unless ``n_stem`` says. `advantage` is
+        then the bias.
     clones
         In each measurement and group, shared between the rows and times as the protocol shares them.
     animals, spread
@@ -53,9 +59,9 @@ def synthetic_data(
         Clone histories, clone sizes or cell positions, with a ``synthetic`` column, and the truth in its
         ``attrs``. For several measurements, a dict with such a table for each.
     """
-    analysis = with_mutants(prepare_study(organ, data, **settings), advantage)
-    check_number("ratio", ratio)
-    tables = tables_of(analysis, stated(analysis, ratio, k_d, advantage), clones, animals, spread, seed)
+    analysis = with_mutants(prepare_study(organ, data, method, **settings), advantage)
+    given = stated(analysis, usual_ratio(analysis, ratio), k_d, advantage, replacement_rate)
+    tables = tables_of(analysis, given, clones, animals, spread, seed)
     return tables if len(tables) > 1 else next(iter(tables.values()))
 
 
@@ -80,7 +86,7 @@ def tables_of(
     announce("Simulating the experiment")
     parts: dict[str, list[pd.DataFrame]] = {}
     for own, data in zip(experiment.analysis.fitted, experiment.perform(truth, choice, rng), strict=True):
-        table, earlier = own.as_file(data, brief), parts.setdefault(own.name, [])
+        table, earlier = own.synthetic.as_file(data, brief), parts.setdefault(own.name, [])
         if "clone" in table and earlier:
             table = table.assign(clone=table["clone"] + earlier[-1]["clone"].max())
         earlier.append(
@@ -91,9 +97,11 @@ def tables_of(
     idle = {
         ready.names_for(own)[name]
         for own in ready.fitted
-        for name in own.parameters.keys() - own.usual.keys()
+        for name in own.parameters.keys() - own.synthetic.usual().keys()
     }
-    truth = {name: value for name, value in truth.items() if name not in idle}
+    truth = {
+        name: value for name, value in truth.items() if name not in idle and (value or name not in ERRORS)
+    }
     for name, table in tables.items():
         plans = zip(experiment.analysis.fitted, experiment.plans, strict=True)
         count = sum(plan.clones for own, plan in plans if own.name == name)
@@ -104,9 +112,8 @@ def tables_of(
 def _flags(analysis: Analysis) -> list[str]:
     """Those of the command that fits the tables as they were made."""
     words = analysis.arguments
-    flags = {
-        flag: value for flag, value in pairwise(words) if flag in ("--view", "--row-error", "--mechanism")
-    }
+    kept = "--method", "--view", "--row-error", "--mechanism", "--width"
+    flags = {flag: value for flag, value in pairwise(words) if flag in kept}
     if analysis.effects:
         flags |= {"--by": str(analysis.organ.mutants.by), "--control": str(analysis.organ.mutants.control)}
     return [word for pair in flags.items() for word in pair]

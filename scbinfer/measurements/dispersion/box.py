@@ -1,16 +1,22 @@
 """The part of the parameters' space that a posterior fills, on axes along which summaries change evenly."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scbinfer.measurements.dispersion.imaging import LEAST_DETECTION
-from scbinfer.measurements.term import Values
+from scbinfer.measurements.dispersion.settings import LEAST_DETECTION
+from scbinfer.measurements.grid import Array, cubic
+from scbinfer.measurements.measurement import Values
 
 _DEGREE = 3
+_LEGENDRE = np.array(
+    [[1, 0, -0.5, 0], [0, 1, 0, -1.5], [0, 0, 1.5, 0], [0, 0, 0, 2.5]]
+)  # [power, polynomial]
 _STEP = 0.25  # between the bank's nodes
 _MOST_STEPS = 8  # across a box; a wider one skips nodes
 _NARROWEST = 0.02
@@ -25,9 +31,9 @@ class Axis:
     offset: float = 0
     banked: bool = False  # whether tissues are simulated at its nodes only
 
-    def coordinate(self, value: NDArray) -> NDArray:
-        value = np.clip(value, self.lowest, self.highest)
-        return np.log1p(value / self.offset) if self.offset else np.log(value)
+    def coordinate(self, value: Array, xp: Any = np) -> Array:
+        value = xp.clip(value, float(self.lowest), float(self.highest))
+        return xp.log1p(value / self.offset) if self.offset else xp.log(value)
 
     def value(self, coordinate: NDArray) -> NDArray:
         return self.offset * np.expm1(coordinate) if self.offset else np.exp(coordinate)
@@ -88,18 +94,40 @@ class Box:
             points[name] = AXES[name].value(step * np.round(place / step) if step else place)
         return points
 
+    @cached_property
+    def _powers(self) -> NDArray:
+        """[term, axis]: the constant, the straight terms, and then the curves."""
+        powers = sorted(product(range(_DEGREE + 1), repeat=len(self.spans)), key=sum)
+        return np.array([own for own in powers if sum(own) <= _DEGREE], int)
+
     def basis(self, draws: Values) -> NDArray:
         """Products [draw, term] of Legendre polynomials. Beyond the box only the straight terms go on."""
-        count = len(draws["ratio"])
-        places = [self._placed(name, draws[name]) for name in self.spans]
-        curves = [np.polynomial.legendre.legvander(place.clip(-1, 1), _DEGREE).T for place in places]
-        terms = [np.ones(count), *places]
-        for powers in product(range(_DEGREE + 1), repeat=len(places)):
-            if 1 < sum(powers) <= _DEGREE:
-                terms.append(np.prod([own[k] for own, k in zip(curves, powers, strict=True) if k], axis=0))
-        return np.array(terms).T
+        terms = np.ones((len(self._powers), len(draws["ratio"])))
+        for name, powers in zip(self.spans, self._powers.T, strict=True):
+            place = self._placed(name, draws[name])
+            terms *= np.polynomial.legendre.legvander(place.clip(-1, 1), _DEGREE).T[powers]
+            terms[(self._powers.sum(axis=1) == 1) & (powers == 1)] = place
+        return terms.T
+
+    def as_data(self) -> dict[str, NDArray]:
+        """The same basis, for `basis_from`."""
+        found = {"bound": np.where(self._powers.sum(axis=1) > 1, 1.0, 1e9)}
+        for name, powers in zip(self.spans, self._powers.T, strict=True):
+            low, high, _ = self.spans[name]
+            found |= {f"{name}_ends": np.array([low, high]), f"{name}_curves": _LEGENDRE[:, powers]}
+        return found
 
     def _placed(self, name: str, values: NDArray) -> NDArray:
         """From -1 to 1 across the box."""
         low, high, _ = self.spans[name]
         return (2 * AXES[name].coordinate(values) - low - high) / (high - low)
+
+
+def basis_from(xp: Any, data: Mapping[str, Array], draws: Mapping[str, Array]) -> Array:
+    """[term], as in the model's graph."""
+    terms = xp.ones_like(data["bound"])
+    for name, axis in AXES.items():
+        if (ends := data.get(f"{name}_ends")) is not None:
+            place = (2 * axis.coordinate(draws[name], xp) - ends[0] - ends[1]) / (ends[1] - ends[0])
+            terms = terms * cubic(data[f"{name}_curves"], xp.clip(place, -data["bound"], data["bound"]))
+    return terms

@@ -16,9 +16,9 @@ from scipy import sparse
 from scbinfer.errors import InputError
 from scbinfer.measurements.dispersion import summaries
 from scbinfer.measurements.dispersion.box import Box
-from scbinfer.measurements.dispersion.imaging import PERFECT
+from scbinfer.measurements.dispersion.settings import PERFECT
 from scbinfer.measurements.dispersion.summaries import Measures
-from scbinfer.measurements.term import Values
+from scbinfer.measurements.measurement import Values
 from scbinfer.progress import announce
 from scbinfer.simulation import microscope, specimens
 from scbinfer.simulation.lattice import Lattice
@@ -119,16 +119,16 @@ class Regression:
         # it stands out from its own error, over all the summaries (empirical Bayes).
         for _ in range(_SHRINKINGS):
             inverse = np.linalg.inv(gram + np.diag(penalty))
-            self._slopes = inverse @ totals
-            self.residuals = columns[sample.near] - near @ self._slopes
+            self.slopes = inverse @ totals
+            self.residuals = columns[sample.near] - near @ self.slopes
             weighted = self.residuals * self._weights[:, None]
             self.scatter = weighted.T @ weighted / len(weighted)  # the covariance of one clone
-            sizes = (self._slopes @ np.linalg.pinv(self.scatter) * self._slopes).mean(axis=1)
+            sizes = (self.slopes @ np.linalg.pinv(self.scatter) * self.slopes).mean(axis=1)
             penalty[curved] = ((1 - penalty * inverse.diagonal()).clip(1e-6) / (sizes + 1e-12))[curved]
         self.error = float(((near @ inverse) * near).sum(axis=1).mean())  # of a mean, as a share of scatter
 
     def mean(self, draws: Values) -> NDArray:
-        return self.box.basis(draws) @ self._slopes
+        return self.box.basis(draws) @ self.slopes
 
     def replicate(self, draws: Values, clones: int, rng: np.random.Generator) -> NDArray:
         """The means [draw, summary] of so many clones, with all the skew that simulated clones have."""

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scbinfer import style
+from scbinfer.measurements.account import Panel
 from scbinfer.measurements.dispersion.predictive import PICTURED, Groups, sides, stacked
 from scbinfer.measurements.dispersion.summaries import EXTENTS
-from scbinfer.measurements.measurement import Panel
 from scbinfer.measurements.tissue import Tissue
 
 _ACROSS = 2  # pictured clones

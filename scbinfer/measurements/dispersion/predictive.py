@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from scbinfer.measurements.account import Posterior
 from scbinfer.measurements.check import Check
 from scbinfer.measurements.check import check as check_points
 from scbinfer.measurements.datasets import of_draws, of_table
@@ -15,8 +16,7 @@ from scbinfer.measurements.dispersion.box import AXES
 from scbinfer.measurements.dispersion.emulator import Distortion, Regression
 from scbinfer.measurements.dispersion.summaries import THRESHOLDS, Measures
 from scbinfer.measurements.dispersion.term import ClonesTerm, Emulated
-from scbinfer.measurements.measurement import Posterior
-from scbinfer.measurements.term import Values
+from scbinfer.measurements.measurement import Values
 from scbinfer.simulation.specimens import fresh
 
 type Groups = Mapping[str, xr.Dataset]

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scbinfer import store
 from scbinfer.measurements.belt import Belt
 from scbinfer.measurements.check import anscombe
-from scbinfer.measurements.term import Effort, Values
+from scbinfer.measurements.effort import Effort
+from scbinfer.measurements.measurement import Values
 from scbinfer.progress import announce
 from scbinfer.simulation import forward
 from scbinfer.simulation.lattice import Loss
@@ -60,6 +61,8 @@ class BankedSurvival:
             if nodes <= self._reach[0] and doublings <= self._reach[1]:
                 return False
             nodes, doublings = max(nodes, self._reach[0]), max(doublings, self._reach[1])
+        if effort.dry:
+            return True
         self._reach = nodes, doublings, size
         lattice, last = self._belt.lattice, float(2**doublings)
         ratios = _OFFSET * np.expm1(_STEP * np.arange(nodes))

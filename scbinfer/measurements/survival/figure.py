@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from scbinfer import style
-from scbinfer.measurements.measurement import Panel
+from scbinfer.measurements.account import Panel
 from scbinfer.measurements.tissue import Tissue
 
 _MOST_TIMES = 7

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.measurements.term import Values
+from scbinfer.measurements.measurement import Values
 
 _STEP = 0.15  # in the log of a rate: long enough to average over a table's noise
 
@@ -19,9 +19,9 @@ def weight(cohorts: pd.DataFrame, chances: Callable[[Values], NDArray], draws: V
     """
     free = [name for name in ("ratio", "k_d", "advantage") if name in draws and np.ptp(draws[name])]
     steps = _STEP * np.vstack([np.zeros(len(free)), np.eye(len(free)), -np.eye(len(free))])
-    points = {name: np.full(len(steps), np.median(own)) for name, own in draws.items()}
+    points = {name: np.median(own, axis=0)[None].repeat(len(steps), axis=0) for name, own in draws.items()}
     found = chances(
-        points | {name: points[name] * np.exp(own) for name, own in zip(free, steps.T, strict=True)}
+        points | {name: (points[name].T * np.exp(own)).T for name, own in zip(free, steps.T, strict=True)}
     )
     chance, (up, down) = found[0].clip(1e-6, 1 - 1e-6), np.split(found[1:], 2)
     scores = (up - down).T / (2 * _STEP * chance * (1 - chance))[:, None]

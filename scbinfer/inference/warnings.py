@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.posterior import Posterior
 from scbinfer.inference.record import Doubt, Record
+from scbinfer.inference.runs import MOST_DIVERGING, evidences_differ
 from scbinfer.intervals import Interval
-from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement
-from scbinfer.measurements.term import Values
+from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement, Values
 from scbinfer.priors import Prior
-from scbinfer.words import estimate, number, p_value
+from scbinfer.words import both, estimate, number, p_value
 
 POOR_P = 0.01  # for the smaller of a fitted measurement's two p-values
 FAILED_P = 0.025  # the same for those that were not fitted, shared between them
@@ -19,17 +20,21 @@ _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _WIDEST_FOLD = 20
 _MOST_SIMULATION_ERROR = 0.5  # of a posterior s.d., which is an eighth of the interval's width
+_MOST_EVIDENCE_ERROR = 0.3
 _UNDECIDED = 0.05  # the probability from which the data have not ruled a choice out
 
 type Found = Iterator[tuple[str, str]]
 
 
-def doubts_of(
-    analysis: Analysis, record: Record, findings: Mapping[Measurement, Findings], values: Values, chains: int
+def warnings_of(
+    posterior: Posterior, record: Record, findings: Mapping[Measurement, Findings], values: Values
 ) -> list[Doubt]:
+    analysis = posterior.cases[0].analysis
     found = [
         *_of_the_data(analysis, findings),
-        *_of_the_sampler(analysis, record, chains),
+        *_of_the_sampler(posterior, record, len(values[analysis.leading[0]])),
+        *_of_the_tables(posterior),
+        *_lower_bounds(record),
         *_identification(analysis, record, values),
         *_predictions(analysis, record),
         *_conflicts(record),
@@ -44,7 +49,7 @@ def _of_the_data(analysis: Analysis, findings: Mapping[Measurement, Findings]) -
     for own, said in findings.items():
         whose = f"{own.name}: " * (len(analysis.experiments) > 1 or not own.fitted)
         yield from (("assumed_reading", whose + text) for text in (own.data.assumptions if own.data else ()))
-        yield from ((code, whose + message) for code, message in own.doubts(said))
+        yield from ((code, whose + message) for code, message in own.account(said).warnings())
         if own.animals and own.fitted and not own.hierarchical:
             count, reason = (
                 len(own.animals),
@@ -63,13 +68,14 @@ def _whose(analysis: Analysis, measurement: Measurement) -> str:
     return f"{measurement.label}: " * (len(analysis.fitted) > 1)
 
 
-def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
+def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
+    logs, errors = posterior.log_evidences, posterior.averaged("evidence_error")
     failing = [
         f"{name} (R-hat {own['r_hat']:.3f}, ESS {own['ess']})"
-        for name, own in record.estimates(analysis.effect[0]).items()
+        for name, own in record.estimates().items()
         if own["r_hat"] and own["ess"] and not (own["r_hat"] <= _MOST_R_HAT and own["ess"] >= _LEAST_ESS)
     ]
-    if chains == 1:
+    if len(logs) == 1:
         yield "not_converged", "One run cannot show that it has converged. Use --chains 4."
     elif failing:
         yield (
@@ -77,7 +83,60 @@ def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
             f"R-hat should be at most {_MOST_R_HAT} and ESS at least {_LEAST_ESS}, which fails for "
             f"{', '.join(failing)}. Run it again with more --draws.",
         )
-    if (error := record.simulation_error or 0) > _MOST_SIMULATION_ERROR:
+    if record.divergences > MOST_DIVERGING * draws:
+        yield (
+            "not_converged",
+            f"NUTS diverged in {record.divergences:,} of {draws:,} draws, so it may have missed a narrow "
+            "part of the posterior. Compare it with --sampler smc, or give the priors more to say.",
+        )
+    if evidences_differ(logs, errors):
+        yield (
+            "not_converged",
+            f"The runs' log evidences range from {logs.min():.1f} to {logs.max():.1f}, so they have found "
+            "different parts of the posterior. Run it again with --sampler smc and more --draws.",
+        )
+    elif len(posterior.runs) > 1 and (error := errors.mean() / np.sqrt(len(logs))) > _MOST_EVIDENCE_ERROR:
+        yield (
+            "not_converged",
+            f"The log evidence that weighs the values of {both(record.choices)} has an error of {error:.1f}. "
+            "Run it again with more --draws, or give one value.",
+        )
+
+
+def _lower_bounds(record: Record) -> Found:
+    estimates, bounded = record.estimates(), record.lower_bounds
+    for name in bounded:
+        if name in record.choices:
+            odds = sorted((int(value), own) for value, own in record.choices[name].items())
+            least = odds[int(np.searchsorted(np.cumsum([own for _, own in odds]), 0.025))][0]
+            what, flag = ("N", "--n-stem") if name in estimates else ("The width", "--width")
+            rates = [
+                f"{own} at least {number(estimates[own]['low'])}"
+                for own in bounded
+                if own in record.parameters.keys() - {name}
+            ]
+            yield (
+                "lower_bound",
+                f"{what} is at least {both([str(least), *rates])}, but these data give no upper bound: the "
+                f"upper ends only show where the list stops, at {odds[-1][0]}. Quote the time to "
+                f"monoclonality, or give {flag} if you know it.",
+            )
+        elif name not in record.parameters:
+            yield (
+                "lower_bound",
+                f"The data show that {name} is at least {number(estimates[name]['low'])}, but give no upper "
+                "bound: the median and the upper end rest on the prior. Earlier times would help.",
+            )
+
+
+def _of_the_tables(posterior: Posterior) -> Found:
+    if posterior.rough:
+        yield (
+            "simulation_noise",
+            "Each time that the simulations were refined the posterior moved on, so some of its draws still "
+            "lean on rough ones. Check the units and the priors, and compare fits with other seeds.",
+        )
+    if (error := posterior.simulation_error or 0) > _MOST_SIMULATION_ERROR:
         yield (
             "simulation_noise",
             "The Monte Carlo error of the simulated tables moves the ends of an interval by about "
@@ -89,11 +148,11 @@ def _of_the_sampler(analysis: Analysis, record: Record, chains: int) -> Found:
 def _identification(analysis: Analysis, record: Record, values: Values) -> Found:
     """Of the first rate, and of each mutant's effect."""
     for name in (name for name in analysis.leading if name not in list(analysis.rates)[1:]):
-        prior, interval = analysis.parameters[name].prior, record.estimates(analysis.effect[0])[name]
+        prior, interval = analysis.parameters[name].prior, record.estimates()[name]
         assert isinstance(prior, Prior)
-        fold, kept = interval["high"] / interval["low"], float(prior.score(values[name]).var())
+        fold, kept = interval["high"] / interval["low"], prior.kept_variance(values[name])
         if fold > _WIDEST_FOLD or kept > 0.5:
-            remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].advice
+            remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].account().advice()
             yield (
                 "weakly_identified",
                 f"The data say little about the {name}: its interval spans {fold:,.0f}-fold, and it keeps "
@@ -149,7 +208,7 @@ def _sensitivities(analysis: Analysis, record: Record, findings: Mapping[Measure
             others[setting] = {
                 value: own for value, own in each.items() if record.choices[setting][value] >= _UNDECIDED
             }
-    fitted = record.estimates(analysis.effect[0])
+    fitted = record.estimates()
     for setting, results in others.items():
         for name in analysis.leading:
             main = fitted[name]

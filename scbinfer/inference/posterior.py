@@ -1,0 +1,287 @@
+"""A posterior: the runs of every case that the data allow, weighed by their evidence.
+
+The values of a list have modes of their own, between which no gradient leads. So each is sampled apart.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp, softmax
+from threadpoolctl import threadpool_limits
+
+from scbinfer.inference import nuts, smc, tables
+from scbinfer.inference.analysis import Analysis
+from scbinfer.inference.case import Case, cases_of
+from scbinfer.inference.density import density_of
+from scbinfer.inference.runs import MOST_DIVERGING, Run, diagnose, evidences_differ, joined, taken
+from scbinfer.intervals import Interval, interval_of
+from scbinfer.measurements.effort import FULL, QUICK, Effort, Simulations
+from scbinfer.measurements.measurement import Values
+from scbinfer.progress import announce
+
+_SAMPLED = 5e-4  # a case with less than this keeps the evidence of its short run, and gives no draws
+_FEWEST_DRAWS = 120
+_AIMS = (
+    0.25,
+    0.45,
+)  # errors of the tables above which the simulations are made four times as large, and again
+_MOST_PASSES = 4
+_APART = 1.1  # R-hat of runs in different modes
+_MOST_FOR_SMC = 12  # parameters
+
+
+@dataclass(frozen=True)
+class Budget:
+    draws: int
+    chains: int
+    sampler: str = "auto"
+    effort: Effort = FULL
+    simulate: bool = False  # whether a Simulator is run even where it has a closed form
+    weigh: bool = True  # whether the evidence is wanted for its own sake
+    climbs: int = 4
+
+
+SIDE = Budget(600, 2, effort=QUICK)  # for the fits beside the main one, and for calibration
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Draws of the parameters, under their names in the fit."""
+
+    values: Values
+    weights: NDArray
+    leading: list[str]
+
+    def interval(self, name: str) -> Interval:
+        return interval_of(self.values[name], self.weights)
+
+    def intervals(self) -> dict[str, Interval]:
+        return {name: self.interval(name) for name in self.leading}
+
+    def rank(self, name: str, value: float) -> float:
+        """The posterior probability below `value`."""
+        return float(self.weights @ (self.values[name] < value))
+
+    def logs(self, names: list[str], size: int, rng: np.random.Generator) -> NDArray:
+        """[draw, name], equally weighted and in random order."""
+        chosen = rng.choice(len(self.weights), size, p=self.weights)
+        return np.log(np.column_stack([self.values[name][chosen] for name in names]))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    cases: list[Case]  # that the data have not ruled out
+    runs: dict[Case, list[Run]]  # of the likelier ones
+    simulation_error: float | None = None
+    rough: bool = False  # whether draws still lean on simulations that are too rough, or on none
+
+    @cached_property
+    def draws(self) -> dict[Case, Values]:
+        return {case: joined(own.values for own in runs) for case, runs in self.runs.items()}
+
+    @cached_property
+    def shares(self) -> NDArray:
+        """[chain, sampled case], each chain by its own evidence."""
+        return softmax(self._each("log_evidence"), axis=1)
+
+    @property
+    def log_evidences(self) -> NDArray:
+        """[chain]."""
+        count = np.prod([len(own) for own in self.cases[0].analysis.candidates.values()])
+        return logsumexp(self._each("log_evidence"), axis=1) - np.log(count)
+
+    @property
+    def log_evidence(self) -> float:
+        return float(logsumexp(self.log_evidences) - np.log(len(self.shares)))
+
+    @property
+    def log_evidence_error(self) -> float:
+        """The larger of what the runs claim and what their scatter shows."""
+        logs = self.log_evidences
+        return float(max(self.averaged("evidence_error").mean(), logs.std()) / np.sqrt(len(logs)))
+
+    def averaged(self, statistic: str) -> NDArray:
+        """[chain], over the cases."""
+        return (self.shares * self._each(statistic)).sum(axis=1)
+
+    def weighted(self, log_weight: Callable[[Case, Values], NDArray | float] = lambda *_: 0) -> Weighted:
+        """All the draws, perhaps with a further weight."""
+        analysis, sizes = (
+            self.cases[0].analysis,
+            {case: sum(len(own.diverging) for own in runs) for case, runs in self.runs.items()},
+        )
+        logs = [
+            np.full(sizes[case], case.log_evidence - np.log(sizes[case])) + log_weight(case, own)
+            for case, own in self.draws.items()
+        ]
+        values = joined(analysis.named(own, case.choice) for case, own in self.draws.items())
+        return Weighted(values, softmax(np.concatenate(logs)), analysis.leading)
+
+    def _each(self, statistic: str) -> NDArray:
+        return np.array([[getattr(own, statistic) for own in runs] for runs in self.runs.values()]).T
+
+
+# One thread for BLAS, whose matrices are small here, and whose sums must not depend on the number of cores.
+_on_one_thread = threadpool_limits.wrap(1, "blas")
+
+
+@_on_one_thread
+def simulated_for(
+    analysis: Analysis, shared: Simulations, effort: Effort, rng: np.random.Generator
+) -> tuple[list[Case], Effort]:
+    """The cases, with simulations that are precise enough where short runs have been; and what that took."""
+    cases = tables.close_in(cases_of(analysis, shared), effort, rng)
+    for aim in _AIMS if effort == FULL else ():
+        if (tables.simulation_error(cases, [own.guides for own in cases], rng) or 0) <= aim:
+            break
+        effort = effort.scaled(4)
+        tables.settle(cases, effort, rng)
+    return cases, effort
+
+
+def solve(analysis: Analysis, shared: Simulations, budget: Budget, rng: np.random.Generator) -> Posterior:
+    """Sample, and while any draw leans on a rough or outer part of a table, refine that and sample again."""
+    if shared.closed:
+        return sample(_on_prepared_tables(cases_of(analysis, shared), rng), budget, rng)
+    cases, effort = simulated_for(analysis, shared, budget.effort, rng)
+    for left in reversed(range(_MOST_PASSES)):
+        found, dry = sample(cases, budget, rng), replace(effort, dry=True)
+        odds = dict(zip(cases, tables.odds_of(cases), strict=True))
+        rough = [
+            case
+            for case, own in found.draws.items()
+            if odds[case] > 0.01 and tables.refine(case, own, dry, odds[case])
+        ]
+        if not (rough and left):
+            break
+        for case in rough:
+            tables.guide_by(case, found.draws[case], rng)
+            tables.refine(case, joined([case.guides, found.draws[case]]), effort, odds[case])
+        tables.follow_the_leader(cases)
+    error = None
+    if budget.effort == FULL:
+        error = tables.simulation_error(list(found.draws), list(found.draws.values()), rng)
+    return replace(found, simulation_error=error, rough=bool(rough))
+
+
+def _on_prepared_tables(cases: list[Case], rng: np.random.Generator) -> list[Case]:
+    """A study has simulated them for all its fits. Only the weights, and any emulator, are left to find."""
+    if cases[0].analysis.simulated:
+        return tables.close_in(cases, QUICK, rng)
+    for case in cases:
+        heights, peaks, _ = nuts.climb(case, 1, rng)
+        case.log_evidence = heights[0]
+        tables.refine(case, {name: np.concatenate([own, 1.001 * own]) for name, own in peaks.items()}, QUICK)
+    tables.follow_the_leader(cases)
+    return cases
+
+
+@_on_one_thread
+def sample(cases: list[Case], budget: Budget, rng: np.random.Generator) -> Posterior:
+    """Each case gets draws in proportion to its evidence. Those that spoil the checks get a second try."""
+    runs: dict[Case, list[Run]] = {}
+    budget = replace(budget, weigh=budget.weigh or len(cases) > 1)
+
+    def draw(due: list[Case], careful: bool) -> None:
+        odds = dict(zip(cases, tables.odds_of(cases), strict=True))
+        sizes = [int(max(min(1.4 * odds[own], 1) * budget.draws, _FEWEST_DRAWS)) for own in due]
+        for number, (case, size) in enumerate(zip(due, sizes, strict=True)):
+
+            def tell(share: float, number: int = number) -> None:
+                step = "Sampling again, in smaller steps" if careful else "Sampling"
+                announce(step, sum(sizes[:number]) + share * sizes[number], sum(sizes))
+
+            runs[case] = _runs_of(case, replace(budget, draws=size), careful, rng, tell)
+            case.log_evidence = float(
+                logsumexp([own.log_evidence for own in runs[case]], b=1 / budget.chains)
+            )
+
+    def fill() -> Posterior:
+        while due := [
+            case
+            for case, odds in zip(cases, tables.odds_of(cases), strict=True)
+            if odds > _SAMPLED
+            and (len(runs[case][0].diverging) if case in runs else 0) < 0.9 * odds * budget.draws
+        ]:
+            draw(due, careful=False)
+        return Posterior(cases, dict(runs))
+
+    if not (troubled := _troubled(fill(), budget.draws, rng)):
+        return fill()
+    for case in troubled:
+        case.recentre(joined(own.values for own in runs[case]))
+    draw(troubled, careful=True)
+    return fill()
+
+
+def _troubled(posterior: Posterior, draws: int, rng: np.random.Generator) -> list[Case]:
+    """None if the runs of NUTS pass their checks together; or else the cases that are most to blame."""
+    by_nuts = {case: runs for case, runs in posterior.runs.items() if runs[0].sampler == "nuts"}
+    if not by_nuts or draws < _FEWEST_DRAWS:
+        return []
+    names, chains = posterior.cases[0].priors, len(posterior.shares)
+    values, _, diverging = mixed(posterior, draws, rng)
+    r_hat, effective = diagnose(
+        [taken(values, own) for own in np.arange(chains * draws).reshape(chains, -1)], names
+    )
+    slack = max(4000 / (chains * draws), 1)  # short runs are noisy
+    passed = (
+        r_hat < 1 + 0.009 * slack and effective > 0.11 / slack and diverging.mean() <= MOST_DIVERGING * slack
+    )
+    if passed and not evidences_differ(posterior.log_evidences, posterior.averaged("evidence_error")):
+        return []
+    blame = {
+        case: odds
+        * (
+            min(diagnose([own.values for own in runs], names)[0], 2)
+            - 0.99
+            + 5 * np.mean([own.diverging for own in runs])
+        )
+        for (case, runs), odds in zip(posterior.runs.items(), posterior.shares.mean(axis=0), strict=True)
+        if case in by_nuts
+    }
+    order = sorted(blame, key=blame.__getitem__, reverse=True)
+    return order[: 1 + np.searchsorted(np.cumsum([blame[own] for own in order]), 0.7 * sum(blame.values()))]
+
+
+def _runs_of(
+    case: Case, budget: Budget, careful: bool, rng: np.random.Generator, tell: Callable[[float], None]
+) -> list[Run]:
+    """If careful runs of NUTS still lie in different modes, SMC can weigh those."""
+    if budget.sampler != "smc" and case.has_gradient and not (budget.simulate and case.analysis.simulated):
+        warm_up = int(np.clip(budget.draws // 2, 120, 400))
+        tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
+        tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
+        starts = nuts.starts(case, budget.chains, budget.climbs, rng)
+        runs = nuts.sample(density_of(case), starts, budget.draws, tuning, budget.weigh, rng, tell)
+        few = sum(own[0].size for own in runs[0].values.values()) <= _MOST_FOR_SMC
+        if not (careful and few and budget.sampler == "auto" and _apart(case, runs)):
+            return runs
+    announce("Sampling by SMC")
+    return smc.sample(case, budget.draws, budget.chains, rng)
+
+
+def _apart(case: Case, runs: list[Run]) -> bool:
+    logs, errors = np.array([(own.log_evidence, own.evidence_error) for own in runs]).T
+    return diagnose([own.values for own in runs], case.priors)[0] > _APART or evidences_differ(logs, errors)
+
+
+def mixed(posterior: Posterior, draws: int, rng: np.random.Generator) -> tuple[Values, NDArray, NDArray]:
+    """So many draws for each chain, one chain after another; each one's case, and whether it diverged."""
+    parts, picks = [], []
+    for chain, shares in enumerate(posterior.shares):
+        places = (np.arange(draws) + rng.random()) / draws
+        picked = rng.permutation(np.searchsorted(shares.cumsum()[:-1], places))
+        runs = [own[chain] for own in posterior.runs.values()]
+        each = [
+            taken(own.values | {"": own.diverging}, np.arange((picked == index).sum()) % len(own.diverging))
+            for index, own in enumerate(runs)
+        ]
+        parts.append(taken(joined(each), picked.argsort(kind="stable").argsort()))
+        picks.append(picked)
+    values = joined(parts)
+    diverging = values.pop("")
+    return values, np.concatenate(picks), diverging
