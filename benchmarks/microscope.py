@@ -19,13 +19,13 @@ from scbinfer.inference.importance import resampled, weigh
 from scbinfer.measurements.dispersion.imaging import UNKNOWN
 
 import scbinfer as scb
-from scbinfer.inference import sidelights
 from scbinfer.inference.draws import Draws
-from scbinfer.inference.model import Model
+from scbinfer.inference.posterior import SIDE, Posterior, solve
 from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.dispersion import summaries
 from scbinfer.measurements.dispersion.measurement import Dispersion
-from scbinfer.measurements.term import QUICK, Workshop
+from scbinfer.measurements.dispersion.settings import UNKNOWN
+from scbinfer.measurements.effort import Simulations
 from scbinfer.priors import draw
 
 ROOT, FOLDER = Path(__file__).parent.parent, Path("results/microscope")
@@ -85,9 +85,7 @@ def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
     data = {view: [experiment(view, seed) for seed in range(replicates)] for view in views}
 
     def fold(view: str) -> str:
-        fits = [
-            sidelights.solved(prepare("mammary", own, "auto", view=view), Workshop(0)) for own in data[view]
-        ]
+        fits = [solved(own, view, 0).weighted() for own in data[view]]
         return (
             f"{np.median([own.interval('ratio')['high'] / own.interval('ratio')['low'] for own in fits]):.2f}"
         )
@@ -124,20 +122,18 @@ def experiment(view: str, seed: int, **flaw: Any) -> pd.DataFrame:
     )
 
 
+def solved(cells: pd.DataFrame, view: str, seed: int) -> Posterior:
+    """On the likelihood's closed form, as `calibrate` does."""
+    return solve(prepare("mammary", cells, view=view), Simulations(seed), SIDE, np.random.default_rng(seed))
+
+
 def judged(cells: pd.DataFrame, view: str, seed: int) -> dict[str, Any]:
-    """The ratio, and whether poor_fit or outside_model is raised, by importance sampling in place of SMC."""
-    rng, model = (
-        np.random.default_rng(seed),
-        Model(prepare("mammary", cells, "auto", view=view), Workshop(seed)),
-    )
-    sample = weigh(model.log_likelihood, model.solve(rng, QUICK).proposal, 6000, rng)
-    draws = Draws(
-        model, sample.scores[resampled(sample.weights, 2000, rng)][None], rng, model.analysis.fitted
-    )
-    ((measurement, posterior),) = draws.views.items()
-    findings = measurement.findings(posterior, rng)
-    warned = measurement.check(findings).p_value < 0.01 or findings.details["outside_model"]
-    return {**sidelights.Weighted.of(model, sample).interval("ratio"), "warned": warned}
+    """The ratio, and whether poor_fit or outside_model is raised."""
+    rng, posterior = np.random.default_rng(seed), solved(cells, view, seed)
+    ((own, seen),) = Draws(posterior, SIDE.draws, Simulations(seed), rng).views.items()
+    findings = own.account().gather(seen, rng)
+    warned = own.account(findings).check().p_value < 0.01 or findings.details["outside_model"]
+    return {**posterior.weighted().interval("ratio"), "warned": warned}
 
 
 def show(lines: Iterable[list[str]]) -> None:

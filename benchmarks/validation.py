@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import scbinfer as scb
-from scbinfer.inference.model import Model
+from scbinfer.inference.posterior import SIDE, solve
 from scbinfer.inference.preparation import prepare
-from scbinfer.measurements.term import QUICK, Workshop
+from scbinfer.inference.tables import odds_of
+from scbinfer.measurements.effort import Simulations
 
 FOLDER = Path("results/validation")
 MODELS = Path(__file__).parent.parent / "models"
@@ -206,16 +207,8 @@ def mechanisms(replicates: int = 8) -> None:
                     scb.synthetic_data(organ, 2, 0.21, seed=seed, **world),
                     mechanism=["division", "movement"],
                 )
-                model, rng = Model(analysis, Workshop(0)), np.random.default_rng(seed)
-                sample = model.solve(rng, QUICK)
-                odds = sample.weights @ model.odds(model.values(sample.scores))
-                chances.append(
-                    sum(
-                        own
-                        for own, one in zip(odds, model.choices, strict=True)
-                        if one["mechanism"] == mechanism
-                    )
-                )
+                cases = solve(analysis, Simulations(0), SIDE, np.random.default_rng(seed)).cases
+                chances.append(odds_of(cases) @ [own.choice["mechanism"] == mechanism for own in cases])
             counts = (
                 f"{int(np.sum(own))} of {replicates}"
                 for own in (np.array(chances) > 0.95, np.array(chances) < 0.05)
@@ -236,6 +229,7 @@ def warnings(replicates: int = 100) -> None:
         "sensitive",
         "approximate_law",
         "poor_fit",
+        "extra_scatter",
         "simulation_noise",
         "not_converged",
     ]

@@ -9,7 +9,8 @@ import pytest
 
 import scbinfer as scb
 from scbinfer import style
-from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.account import Account
+from scbinfer.measurements.sizes.account import SizesAccount
 from scbinfer.report import terminal
 from scbinfer.report.answer import sentence
 from scbinfer.report.output import account_of
@@ -49,7 +50,8 @@ def test_the_sentence_has_the_fit_s_numbers(name, words):
 
 
 def test_a_measurement_may_lead_with_its_own_headline(monkeypatch):
-    monkeypatch.setattr(Measurement, "headline", lambda *_: "A crypt is won in 46 days.")
+    for account in (Account, SizesAccount):
+        monkeypatch.setattr(account, "headline", lambda *_: "A crypt is won in 46 days.")
     assert sentence(saved("1/lattice")) == "A crypt is won in 46 days."
     assert re.fullmatch(
         r".*advantage is 1.26 [^;]*\. A crypt is won in 46 days\.", sentence(saved("2/mutants"))
@@ -57,8 +59,7 @@ def test_a_measurement_may_lead_with_its_own_headline(monkeypatch):
 
 
 def test_a_lower_bound_on_n_is_not_quoted_as_n():
-    bound = [{"code": "lower_bound", "message": "N is at least 4."}]
-    ring, belt = saved("2/ring_with_animals", warnings=bound), saved("1/lattice", warnings=bound)
+    ring, belt = (saved(name, lower_bounds=["n_stem"]) for name in ("2/ring_with_animals", "1/lattice"))
     assert "cells" not in sentence(ring) + sentence(belt)
     assert account_of(ring).niche is None
     assert "22.0" in drawn(saved("1/lattice"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import codes, interval
+from helpers import codes
 from quadrature import law_problem, mice_problem, prior, ring_problem, two_modes
 
 BROAD = prior("LogNormal", mu=0.7, sigma=1.5)
@@ -53,12 +53,12 @@ def test_the_comparison_can_fail(tmp_path):
     assert other.faults(problem.fit(tmp_path, draws=500))
 
 
-def test_nuts_alone_says_that_its_runs_lie_in_two_modes(tmp_path):
+@pytest.mark.parametrize("sampler", ["nuts", "smc"])
+def test_a_mode_that_the_prior_hides_is_warned_of(tmp_path, sampler):
     problem = two_modes(np.random.default_rng(0), 0.23)
     assert 0.2 < problem.ranks("ratio", 5) < 0.8
-    fit = problem.fit(tmp_path, draws=500, sampler="nuts")
-    assert "not_converged" in codes(fit)
-    assert interval(fit)[0] < 3 < 6 < interval(fit)[2]
+    fit = problem.fit(tmp_path, draws=500, sampler=sampler)
+    assert any(own["code"] == "not_converged" and ("peak" in own["message"]) == (sampler == "smc") for own in fit.warnings)
 
 
 def test_smc_agrees_too(tmp_path):

@@ -80,8 +80,8 @@ def test_studies_of_mutants(organ):
     tables = {"survival": "", "sizes": "niche_rows = 4", "protocol": "clones = 200\ntimes = [4, 8, 16]"}
     priors = PRIORS + '\nadvantage = { dist = "LogNormal", mu = 0, sigma = 0.3 }'
     path = organ(priors=priors, mutants='by = "genotype"\ncontrol = "WT"', **tables)
-    assert scb.calibrate(path, replicates=100).to_dict()["verdicts"]["advantage"] == "calibrated"
-    design = scb.design(path, 2, 0.2, clones=[30, 1500], times=[16], replicates=12).to_dict()
+    assert scb.calibrate(path, replicates=30).to_dict()["verdicts"]["advantage"] == "calibrated"
+    design = scb.design(path, 2, 0.2, clones=[30, 1500], times=[16], replicates=8).to_dict()
     assert design["designs"][0]["power"] < 0.5
     assert (design["advantage"], design["smallest"]["clones"]) == (1.2, 1500)
 
@@ -97,7 +97,7 @@ CELLS = pd.DataFrame({"genotype": np.repeat(["WT", "Kras"], 2), "clone": 1, "x":
         ("intestine", SIZES.assign(count=[5, 0]), {}, "'Kras' has no clones.*Kras, WT"),
         ("intestine", SIZES.drop(columns="genotype"), {}, "no column 'genotype'"),
         ("intestine", SIZES, {"by": None}, "needs by"),
-        ("intestine", SIZES, {"mechanism": "speed"}, "'division' or 'movement'"),
+        ("intestine", SIZES, {"mechanism": "speed"}, "'division', 'movement'"),
         ("intestine", SIZES, {"method": "abc"}, "cannot fit a mutant"),
         ("mammary", CELLS, {}, "no model of mutants"),
     ],

@@ -26,15 +26,10 @@ def log_evidence(
     constant = np.linalg.slogdet(root)[1] + len(centre) / 2 * np.log(2 * np.pi)
     own = np.linalg.solve(root, (points[half:] - centre).T).T
     fresh = rng.standard_normal(own.shape)
-    at_fresh = np.nan_to_num([log_density(point) for point in centre + fresh @ root.T], nan=-1e300).clip(
-        -1e300
-    )
-    theirs, ours = (
-        log + 0.5 * (standard**2).sum(axis=1) + constant
-        for log, standard in ((at_fresh, fresh), (logs[half:], own))
-    )
+    at_fresh = np.fmax([log_density(point) for point in centre + fresh @ root.T], -1e300)
+    theirs, ours = at_fresh + (fresh**2).sum(axis=1) / 2 + constant, logs[half:] + (own**2).sum(axis=1) / 2 + constant
     low, high = min(ours.min(), theirs.max()) - 50, max(ours.max(), theirs.max()) + 50
-    found = brentq(lambda z: np.sum(expit(theirs - z) - expit(z - ours)), low, high, maxiter=2000)
+    found = brentq(lambda z: np.sum(expit(theirs - z) - expit(z - ours)).item(), low, high, maxiter=2000)
     first, second = (
         (own.var() / own.mean() ** 2) for own in (expit(theirs - found) + 1e-99, expit(found - ours) + 1e-99)
     )

@@ -87,7 +87,7 @@ def _padded(arrays: list[NDArray]) -> NDArray:
     """Stacked. A size or a row that one of them does not have gets a chance of 0."""
     stack = np.zeros((len(arrays), *np.max([own.shape for own in arrays], axis=0)), arrays[0].dtype)
     for number, own in enumerate(arrays):
-        stack[number, *map(slice, own.shape)] = own
+        stack[(slice(number, number + 1), *(slice(size) for size in own.shape))] = own
     return stack
 
 

@@ -22,6 +22,7 @@ from scbinfer.priors import Prior
 _RIVAL = 8  # a peak this far below the highest, in log density, may still hold part of the posterior
 _NEGLIGIBLE = 5  # a mode whose log evidence is this far below the best holds under 1% of the posterior
 _MOST_FOR_LOW_RANK = 40  # coordinates. Learning the correlations of more costs more than it saves
+_DATA_ALONE = 100  # a power of the likelihood that drowns a prior
 _BELOW = 10  # a run starts where its climb came this near to its peak, and so well outside the posterior
 
 
@@ -34,30 +35,49 @@ class Tuning:
 
 
 def climb(case: Case, count: int, rng: np.random.Generator) -> tuple[NDArray, Values, Values]:
-    """From so many draws of the prior: the height of each peak, the peak, and a place well down its side."""
-    density = density_of(replace(case, centring={}))  # centred, the density has no top as a spread nears 0
-    heights, peaks, sides = [], [], []
-    for start in density.points(case.from_prior(count, rng)):
-        path: list[tuple[float, NDArray]] = []
+    """From so many draws of the prior: the height of each peak, the peak, and a place well down its side.
 
-        def downhill(point: NDArray, path: list[tuple[float, NDArray]] = path) -> tuple[float, NDArray]:
-            height, gradient = density(point)
-            if not np.isfinite(height + gradient.sum()):
-                return 1e30, np.zeros(len(point))
-            path.append((height, point.copy()))
-            return -height, -gradient
-
-        minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 1e-6})
-        height, peak = max(path, key=lambda own: own[0], default=(-np.inf, start))
-        heights.append(height)
-        peaks.append(peak)
-        sides.append(next((point for own, point in path if own > height - _BELOW - len(point)), start))
+    Every third climb first goes where the data alone would, since a tight prior can hide a mode there.
+    """
+    plain = replace(case, centring={})  # centred, the density has no top as a spread nears 0
+    density = density_of(replace(plain, power=_DATA_ALONE) if count > 2 else plain)
+    origins = density.points(case.from_prior(count, rng))
+    for number in range(2, count, 3):
+        origins[number] = _path(density, origins[number])[1][-1]
+    density = density_of(plain) if count > 2 else density
+    paths = [_path(density, own) for own in origins]
+    heights, peaks = ([path[part][-1] for path in paths] for part in (0, 1))
+    sides = [points[np.argmax(own >= own[-1] - _BELOW - origins.shape[1])] for own, points in paths]
     tops, found = density.values(np.array(peaks)), density.values(np.array(sides))
     for name, own in case.latents.items():  # a run that starts at a tiny spread would take long to widen it
         found[name] = tops[name]
         if isinstance(case.priors[own.spread], Prior):
             found[own.spread] = np.sqrt((tops[name] ** 2).mean(axis=1)).clip(0.05) * rng.uniform(1, 2, count)
     return np.array(heights), tops, found
+
+
+def _path(density: Density, start: NDArray) -> tuple[NDArray, NDArray]:
+    """The heights and the points of a climb, which ends at its highest."""
+    heights, points = [-np.inf], [start]
+
+    def downhill(point: NDArray) -> tuple[float, NDArray]:
+        height, gradient = density(point)
+        if not np.isfinite(height + gradient.sum()):
+            return 1e30, np.zeros(len(point))
+        if height > heights[-1]:
+            heights.append(height)
+            points.append(point.copy())
+        return -height, -gradient
+
+    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 1e-6})
+    return np.array(heights), np.array(points)
+
+
+def misses_a_peak(case: Case, values: Values, climbs: int, rng: np.random.Generator) -> bool:
+    """Whether the highest peak, or a rival, lies outside all these draws."""
+    heights, peaks, _ = climb(case, climbs, rng)
+    rivals = taken(peaks, heights > heights.max() - _RIVAL)
+    return any(((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any() for name in case.analysis.free_rates)
 
 
 def starts(case: Case, chains: int, climbs: int, rng: np.random.Generator) -> Values:

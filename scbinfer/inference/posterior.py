@@ -29,8 +29,6 @@ _AIMS = (
     0.45,
 )  # errors of the tables above which the simulations are made four times as large, and again
 _MOST_PASSES = 4
-_APART = 1.1  # R-hat of runs in different modes
-_MOST_FOR_SMC = 12  # parameters
 
 
 @dataclass(frozen=True)
@@ -250,23 +248,17 @@ def _troubled(posterior: Posterior, draws: int, rng: np.random.Generator) -> lis
 def _runs_of(
     case: Case, budget: Budget, careful: bool, rng: np.random.Generator, tell: Callable[[float], None]
 ) -> list[Run]:
-    """If careful runs of NUTS still lie in different modes, SMC can weigh those."""
-    if budget.sampler != "smc" and case.has_gradient and not (budget.simulate and case.analysis.simulated):
-        warm_up = int(np.clip(budget.draws // 2, 120, 400))
-        tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
-        tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
-        starts = nuts.starts(case, budget.chains, budget.climbs, rng)
-        runs = nuts.sample(density_of(case), starts, budget.draws, tuning, budget.weigh, rng, tell)
-        few = sum(own[0].size for own in runs[0].values.values()) <= _MOST_FOR_SMC
-        if not (careful and few and budget.sampler == "auto" and _apart(case, runs)):
-            return runs
-    announce("Sampling by SMC")
-    return smc.sample(case, budget.draws, budget.chains, rng)
-
-
-def _apart(case: Case, runs: list[Run]) -> bool:
-    logs, errors = np.array([(own.log_evidence, own.evidence_error) for own in runs]).T
-    return diagnose([own.values for own in runs], case.priors)[0] > _APART or evidences_differ(logs, errors)
+    if budget.sampler == "smc" or not case.has_gradient or (budget.simulate and case.analysis.simulated):
+        announce("Sampling by SMC")
+        runs = smc.sample(case, budget.draws, budget.chains, rng)
+        # Tempering can lose a narrow mode in every run alike.
+        missed = case.has_gradient and nuts.misses_a_peak(case, joined(own.values for own in runs), budget.climbs, rng)
+        return [replace(own, missed_a_peak=missed) for own in runs]
+    warm_up = int(np.clip(budget.draws // 2, 120, 400))
+    tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
+    tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
+    starts = nuts.starts(case, budget.chains, budget.climbs, rng)
+    return nuts.sample(density_of(case), starts, budget.draws, tuning, budget.weigh, rng, tell)
 
 
 def mixed(posterior: Posterior, draws: int, rng: np.random.Generator) -> tuple[Values, NDArray, NDArray]:

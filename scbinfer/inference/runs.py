@@ -22,6 +22,7 @@ class Run:
     evidence_error: float  # 0 where the sampler does not say
     accept_rate: float
     stages: int = 0  # of tempering
+    missed_a_peak: bool = False
 
 
 def joined(parts: Iterable[Values]) -> Values:

@@ -26,6 +26,7 @@ def sample(case: Case, draws: int, chains: int, rng: np.random.Generator) -> lis
         # What runs only once, such as the draws from the prior, is not worth compiling.
         with pytensor.config.change_flags(mode=UNCOMPILED), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of overflows far out in the prior
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # which nothing here needs
             idata = pm.sample_smc(
                 max(draws, _LEAST_PARTICLES),
                 chains=chains,

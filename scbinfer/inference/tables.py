@@ -25,7 +25,7 @@ _PARTICLES = 400  # of a scouting run of SMC
 _MOST_ROUNDS = 12
 _HOPELESS = 1e-5  # a case with less than this under a tempered likelihood is not followed further
 _FAR_BELOW = 20  # nor one whose peak lies so far below another's, in log density
-_MINOR = 0.05  # a case with less than this gets rougher simulations
+_MINOR = np.array([0.4, 0.1, 0.02])  # for each of these that a case falls short of, it gets half the simulations
 _STRAY = 1e-4  # of the prior lies above a posterior that has left it behind
 _SHAKES = 12
 _SHAKEN_DRAWS = 600
@@ -87,7 +87,7 @@ def refine(case: Case, values: Values, effort: Effort, odds: float = 1) -> bool:
         rates = [(case.priors[name], np.median(values[name])) for name in case.analysis.rates]
         strays = any(isinstance(prior, Prior) and prior.law.sf(value) < _STRAY for prior, value in rates)
         effort = replace(effort, strays=strays)
-        effort = effort.scaled(1 / 4) if odds < _MINOR else effort
+        effort = effort.scaled(0.5 ** np.sum(odds < _MINOR))
     changed = [term.refine(case.seen_by(name, values), effort) for name, term in case.terms.items()]
     return any(changed)
 

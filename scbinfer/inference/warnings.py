@@ -89,11 +89,16 @@ def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
             f"NUTS diverged in {record.divergences:,} of {draws:,} draws, so it may have missed a narrow "
             "part of the posterior. Compare it with --sampler smc, or give the priors more to say.",
         )
+    if posterior.averaged("missed_a_peak").max() > 0.05:
+        yield (
+            "not_converged",
+            "The posterior has a peak that SMC has not visited. A prior may be far from the data: widen it.",
+        )
     if evidences_differ(logs, errors):
         yield (
             "not_converged",
             f"The runs' log evidences range from {logs.min():.1f} to {logs.max():.1f}, so they have found "
-            "different parts of the posterior. Run it again with --sampler smc and more --draws.",
+            "different parts of the posterior. Run it again with more --draws, and check the priors.",
         )
     elif len(posterior.runs) > 1 and (error := errors.mean() / np.sqrt(len(logs))) > _MOST_EVIDENCE_ERROR:
         yield (

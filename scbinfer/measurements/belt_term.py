@@ -45,7 +45,7 @@ class BeltTerm(Term):
         starts = dict(zip(angles, np.cumsum([0, *map(len, angles.values())]), strict=False))
         start = np.array([starts[own] - (own in normal) * (GAINS.size // 2 - 1) * _SLAB for own in tables])
         table = np.concatenate(list(angles.values()))
-        return super().data() | {"table": table, "start": start[self.layout["group"], None]}
+        return super().data() | {"table": table, "start": start[self.layout["group"]]}
 
     @classmethod
     def simulated(cls, xp: Any, data: Arrays, values: Arrays) -> Array:
@@ -54,7 +54,7 @@ class BeltTerm(Term):
         places = [(RATES, ratio), (RATES, time)]
         if "advantage" in values:
             places.insert(0, (GAINS, xp.log(values["advantage"])[..., data["group"]]))
-        return xp.sin(interpolate(xp, data["table"], *places, start=data.get("start", 0))) ** 2
+        return xp.sin(interpolate(xp, data["table"], *places, start=data.get("start"))) ** 2
 
     @classmethod
     def centre(cls, xp: Any, level: str, time: Array, values: Arrays) -> Array:

@@ -32,7 +32,7 @@ SKETCH = Effort(1 / 16, most=0.01)
 DRAFT = Effort(1, most=0.2, dear=0.03)
 PREDICTION = Effort(4, spare=0.03, dear=0.3)  # for data that are not fitted
 QUICK = Effort(16, spare=0.004, dear=0.15)  # for studies, and for the fits that stand beside the main one
-FULL = Effort(16, spare=0.06, dear=0.3)
+FULL = Effort(16, spare=0.1, dear=0.8)
 
 
 @dataclass

@@ -52,7 +52,8 @@ def stencil(xp: Any, *places: tuple[Axis, Array]) -> tuple[Array, Array]:
     return number, weight
 
 
-def interpolate(xp: Any, table: Array, *places: tuple[Axis, Array], start: Array = 0) -> Array:
-    """[..., column], from a table [node, column] whose grid begins at the node `start`."""
+def interpolate(xp: Any, table: Array, *places: tuple[Axis, Array], start: Array = None) -> Array:
+    """[..., column], from a table [node, column] whose grid begins, for each line, at the node `start`."""
     number, weight = stencil(xp, *places)
-    return (table[number + start] * weight[..., None]).sum(axis=-2)
+    number = number if start is None else number + start[..., None]
+    return (table[number] * weight[..., None]).sum(axis=-2)

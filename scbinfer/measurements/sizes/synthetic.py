@@ -128,7 +128,7 @@ class SyntheticSizes(Synthetic[Sizes]):
             )
             seen = np.arange(1, parts + 1).repeat(scored)
         if misfit := truth.get("misfit"):
-            seen = seen[_copied(len(seen), misfit, rng)]
+            seen = rng.permutation(seen)[_copied(len(seen), misfit, rng)]
         if self.own.angles:
             return {"time": np.full(len(seen), time), "angle": seen, "count": np.ones(len(seen), int)}
         scores, count = np.arange(1, parts + 1), np.bincount(seen, minlength=parts + 1)[1:]
