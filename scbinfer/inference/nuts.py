@@ -61,15 +61,16 @@ def _path(density: Density, start: NDArray) -> tuple[NDArray, NDArray]:
     heights, points = [-np.inf], [start]
 
     def downhill(point: NDArray) -> tuple[float, NDArray]:
+        """On an asinh scale: one step into a steep wall would otherwise end the climb far from the top."""
         height, gradient = density(point)
         if not np.isfinite(height + gradient.sum()):
-            return 1e30, np.zeros(len(point))
+            return 1e3, np.zeros(len(point))
         if height > heights[-1]:
             heights.append(height)
             points.append(point.copy())
-        return -height, -gradient
+        return -np.arcsinh(height), -gradient / np.hypot(height, 1)
 
-    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 1e-6})
+    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 2e-7, "gtol": 0})
     return np.array(heights), np.array(points)
 
 
@@ -77,7 +78,10 @@ def misses_a_peak(case: Case, values: Values, climbs: int, rng: np.random.Genera
     """Whether the highest peak, or a rival, lies outside all these draws."""
     heights, peaks, _ = climb(case, climbs, rng)
     rivals = taken(peaks, heights > heights.max() - _RIVAL)
-    return any(((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any() for name in case.analysis.free_rates)
+    return any(
+        ((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any()
+        for name in case.analysis.free_rates
+    )
 
 
 def starts(case: Case, chains: int, climbs: int, rng: np.random.Generator) -> Values:
