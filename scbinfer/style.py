@@ -131,18 +131,20 @@ def symbols(text: str) -> str:
     return re.sub(r"\b(k_r/k_d|k_d [tT]|k_[dr]|N_s)\b", r"$\1$", plain(text, 44))
 
 
-def bands(axes: Any, x: ArrayLike, draws: NDArray, fitted: bool = True) -> None:
-    """The 50% and 95% bands and the mean of predictions [draw, x]."""
+def bands(axes: Any, x: ArrayLike, draws: NDArray, fitted: bool = True, line: NDArray | None = None) -> None:
+    """The 50% and 95% bands of predictions [draw, x], and a `line`, which by default is their mean."""
     low, lower, upper, high = np.quantile(draws, [0.025, 0.25, 0.75, 0.975], axis=0)
     x = np.asarray(x) if np.size(x) > 1 else np.asarray(x) + np.array([-0.2, 0.2])
     colour, label = (BLUE, "predicted") if fitted else (ORANGE, "not fitted: predicted")
     axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label=f"{label}, 95%")
     axes.fill_between(x, lower, upper, color=colour, alpha=0.35, lw=0, label=f"{label}, 50%")
-    axes.plot(x, np.broadcast_to(draws.mean(axis=0), x.shape), color=colour, linewidth=1)
+    axes.plot(
+        x, np.broadcast_to(draws.mean(axis=0) if line is None else line, x.shape), color=colour, linewidth=1
+    )
 
 
-def observed(axes: Any, x: ArrayLike, y: ArrayLike) -> None:
-    axes.plot(x, y, "o", color="black", markersize=4, label="observed", clip_on=False)
+def observed(axes: Any, x: ArrayLike, y: ArrayLike, size: float = 4) -> None:
+    axes.plot(x, y, "o", color="black", markersize=size, label="observed", clip_on=False)
 
 
 def plain_log_ticks(axis: Axis, most: int = 6) -> None:

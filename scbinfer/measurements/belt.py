@@ -30,7 +30,7 @@ class Belt:
     def survival(self, owner: str, loss: Loss, rows: int, shared: Simulations) -> Table:
         """By starting row. Its precision counts the clones of one row."""
         run, cost = partial(self._survival, loss, rows), partial(self._cost, "survival", loss)
-        return self._table(owner, ("survival", loss, rows), run, cost, rows, shared)
+        return self.table(owner, ("survival", loss, rows), run, cost, rows, shared)
 
     def sizes(self, owner: str, cells: bool, shared: Simulations, plain: bool = False) -> Table:
         """Of clones that are not lost, from 1 up, in columns or in niche cells.
@@ -39,21 +39,21 @@ class Belt:
         """
         run = partial(self._plain_sizes if plain else self._sizes, cells)
         cost = self._plain_cost if plain else partial(self._sizes_cost, cells)
-        return self._table(owner, ("sizes", cells, plain), run, cost, self.largest(cells), shared)
+        return self.table(owner, ("sizes", cells, plain), run, cost, self.largest(cells), shared)
 
     def largest(self, cells: bool) -> int:
         return self.lattice.width * (self.niche_rows if cells else 1)
 
     def takeover(self, ratio: NDArray, advantage: NDArray, shared: Simulations) -> NDArray:
         """[draw, 2], for a mutant cell and for a normal one, at a random site of the niche."""
-        table = self._table("", ("takeover",), self._takeover, self._takeover_cost, 1, shared)
+        table = self.table("", ("takeover",), self._takeover, self._takeover_cost, 1, shared)
         table.cover(ratio, advantage, 0 * ratio, _TAKEOVER_CLONES, QUICK)
         nodes = np.unique(np.quantile(ratio, np.linspace(0, 1, 40)))
         exact = [fixation(self.lattice, own).to_numpy()[: self.niche_rows].mean() for own in nodes]
         neutral = np.interp(ratio, nodes, exact) / self.lattice.width
         return np.column_stack([table(ratio, advantage, 0 * ratio)[:, 0], neutral])
 
-    def _table(
+    def table(
         self, owner: str, what: tuple[object, ...], run: Run, cost: Cost, columns: int, shared: Simulations
     ) -> Table:
         """Each owner refines its own, so that one measurement's numbers do not depend on another's needs."""

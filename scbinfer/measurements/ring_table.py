@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from scbinfer.measurements.grid import Array, Axis
 from scbinfer.measurements.term import Arrays, log_events
+from scbinfer.theory import ring
 
 STEPS = Axis(np.log(1e-5), 0.05, 430)  # logs of the replacement rate times the time
 _LEANS = Axis(-5, 0.125, 81)  # asinh of the bias' log odds, in units of:
@@ -18,6 +19,12 @@ def ring_nodes(mutants: bool) -> tuple[NDArray, NDArray]:
     """The steps and the bias, which broadcast to [bias, steps]."""
     bias = expit(_LEAST_LEAN * np.sinh(_LEANS.nodes)) if mutants else np.array([0.5])
     return np.exp(STEPS.nodes)[None], bias[:, None]
+
+
+def ring_takeover(stem_cells: int, values: Arrays) -> NDArray:
+    """As `Term.takeover`."""
+    chance = ring.takeover(stem_cells, values["bias"][:, 0].clip(1e-9, 1 - 1e-9))
+    return np.column_stack([chance, np.full(len(chance), 1 / stem_cells)])
 
 
 def ring_places(xp: Any, data: Arrays, values: Arrays) -> list[tuple[Axis, Array]]:

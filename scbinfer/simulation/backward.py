@@ -53,8 +53,12 @@ def sizes(
     cells: bool,
     tissues: int,
     seed: np.random.SeedSequence,
+    every_row: bool = False,
 ) -> NDArray:
-    """How many clones from each niche row hold each number of columns, or of `cells` [time, row, size]."""
+    """How many clones from each niche row hold each number of columns, or of `cells` [time, row, size].
+
+    With `every_row`, also those from the rows above, as far as a clone can reach the niche from there.
+    """
     height, width = rows_in_reach(lattice, ratio, times[-1], niche_rows), lattice.width
     parts = [1 << row for row in range(niche_rows)] if cells else [(1 << niche_rows) - 1]
     sets, abreast = len(parts) * width, MASK_ROWS // height  # short columns share a word
@@ -65,7 +69,7 @@ def sizes(
     edges, batches = _event_ends(lattice, ratio), max(2, -(-tissues // LANES))
 
     def job(work: tuple[NDArray, NDArray]) -> NDArray:
-        counts = np.zeros((len(times), niche_rows, sets + 1), np.int64)
+        counts = np.zeros((len(times), height if every_row else niche_rows, sets + 1), np.int64)
         masks = aligned(len(start), (width + 1) * LANES)  # a spare column, for a lattice of one
         room = masks, aligned(7, LANES), aligned(1, width * LANES)[0]
         _count_sizes(height, lattice.rows - 2, bases, start, edges, *work, *room, counts)

@@ -22,7 +22,7 @@ _UNLIKELY = 0.01  # for the p-value of the data under counting alone
 class SizesAccount(Account[Sizes]):
     def gather(self, posterior: Posterior, rng: np.random.Generator) -> Findings:
         from scbinfer.measurements.datasets import of_draws, of_points
-        from scbinfer.measurements.sizes.scatter import variance_factor
+        from scbinfer.measurements.scatter import variance_factor
 
         own, values = self.own, posterior.values
         replicated = posterior.each(lambda term, values: term.replicate(values, rng))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from scbinfer.measurements.abc import Abc
 from scbinfer.measurements.belt_term import BeltTerm
@@ -14,9 +13,9 @@ from scbinfer.measurements.check import anscombe
 from scbinfer.measurements.effort import PREDICTION, Effort, Simulations
 from scbinfer.measurements.grid import Array, interpolate
 from scbinfer.measurements.measurement import Values
-from scbinfer.measurements.ring_table import ring_nodes, ring_places
+from scbinfer.measurements.ring_table import ring_nodes, ring_places, ring_takeover
+from scbinfer.measurements.scatter import COUNTING, WITH_MISFIT, cohorts, scatter, variance_factor
 from scbinfer.measurements.sizes import angles
-from scbinfer.measurements.sizes.scatter import COUNTING, WITH_MISFIT, scatter, variance_factor
 from scbinfer.measurements.sizes.scoring import into_bins
 from scbinfer.measurements.table import Table
 from scbinfer.measurements.term import Arrays, Law, Term, log_elapsed, stacked
@@ -54,11 +53,9 @@ class SizesTerm(Term):
         own: Any = self.groups[0]
         bins = stacked([one.bins for one in self.groups])  # type: ignore[attr-defined]
         counts, first = bins["count"].to_numpy(), (bins["size"] == 1).to_numpy()
-        lines, total = bins[first], np.add.reduceat(counts, np.flatnonzero(first)).astype(float)
-        parts, line = lines["parts"].to_numpy(float), first.cumsum() - 1
-        found = self.of_lines(lines) | {"observed": counts, "owner": bins["group"].to_numpy(), "line": line}
-        found |= {"first": first.astype(float), "total": total, "parts": parts}
-        found["rest"] = (gammaln(total + 1) + total - total * np.log(total)) / parts
+        lines = bins[first]
+        found = self.of_lines(lines) | {"observed": counts, "owner": bins["group"].to_numpy()}
+        found |= cohorts(counts, first)
         if own.angles:
             return found | {"span": angles.spans(self.positions()), "bin": bins["size"].to_numpy() - 1}
         scores = [into_bins(np.eye(self.positions()), count, own.cells).T for count in lines["parts"]]
@@ -145,8 +142,7 @@ class RingSizes(SizesTerm):
         return ring.size_chances(self.positions(), values["replacement_rate"] * pace * time, bias)[:, -1]
 
     def takeover(self, values: Values) -> NDArray:
-        chance = ring.takeover(self.positions(), values["bias"][:, 0].clip(1e-9, 1 - 1e-9))
-        return np.column_stack([chance, np.full(len(chance), 1 / self.positions())])
+        return ring_takeover(self.positions(), values)
 
 
 @lru_cache(64)

@@ -9,11 +9,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from scbinfer.measurements.grid import Array
 from scbinfer.measurements.term import Arrays, Law
 
 _LEAST_MISFIT = 1e-6  # squared. Nearer 0 the log-gammas lose their digits, and a chain sticks there
+
+
+def cohorts(counts: NDArray, first: NDArray) -> dict[str, NDArray]:
+    """What `scatter` needs, from the bins' counts and which of them begin a cohort."""
+    line = first.cumsum() - 1
+    total, parts = np.bincount(line, counts), np.bincount(line).astype(float)
+    rest = (gammaln(total + 1) + total - total * np.log(total)) / parts
+    return {"line": line, "first": first.astype(float), "total": total, "parts": parts, "rest": rest}
 
 
 def scatter(xp: Any, data: Arrays, values: Arrays) -> dict[str, Array]:
