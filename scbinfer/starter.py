@@ -41,7 +41,11 @@ def write_starter(name: str, like: str, folder: Path, seed: int, use: str | None
         for name, groups in analysis.experiments.items()
     }
     text = templates.get_template("starter.toml.j2").render(
-        organ=organ, lattice=organ.lattice[-1], widths=organ.tissue.widths, tables=keys, ratio=ratio
+        organ=organ,
+        lattice=organ.lattice[-1],
+        widths=organ.tissue.widths,
+        tables=keys,
+        ratio=ratio if "ratio" in analysis.rates else None,
     )
     with staged(stem.parent) as stage:
         (stage / toml.name).write_text(text, encoding="utf-8")

@@ -14,12 +14,12 @@ _PAIRS = 20_000
 
 
 def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
-    if len(analysis.experiments) == 1:
-        return {}
+    """Of those that share a rate with another. The rest say alone what they say in the fit."""
     found = {}
     for name, own in analysis.experiments.items():
         alone = analysis.of(own)
-        if alone.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
+        shares = any(one.name != name and one.rates.keys() & alone.rates.keys() for one in analysis.fitted)
+        if shares and alone.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
             found[name] = solve(alone, Simulations(seed), _ALONE, np.random.default_rng(seed)).weighted()
     return found
 

@@ -81,8 +81,13 @@ class Analysis:
                 f"s.d. of ln {self.rates[name].label.split(' (')[0]} between animals",
                 logarithmic=False,
             )
-            for name in self.free_rates
+            for name in self.animal_rates
         }
+
+    @property
+    def animal_rates(self) -> list[str]:
+        """The free rates in which animals may differ."""
+        return [name for name in self.free_rates if hasattr(self.organ.priors, f"{name}_spread")]
 
     @cached_property
     def effects(self) -> dict[str, str]:
@@ -92,12 +97,12 @@ class Analysis:
     @property
     def effect(self) -> tuple[str, Parameter]:
         """The main one by which a mutant would differ."""
-        return next(iter(self.fitted[0].effects.items()))
+        return next(iter(next((own for own in self.fitted if own.mutant), self.fitted[0]).effects.items()))
 
     @cached_property
     def effect_parameters(self) -> dict[str, Parameter]:
         """All by which its mutants do."""
-        return self.fitted[0].effects if self.effects else {}
+        return {name: effect for own in self.fitted if own.mutant for name, effect in own.effects.items()}
 
     @cached_property
     def _own_parameters(self) -> dict[str, dict[str, Parameter]]:
@@ -165,14 +170,15 @@ class Analysis:
     def named(self, values: Values, choice: Choice | None = None) -> Values:
         """The parameters [draw] under names such as "advantage[Kras]".
 
-        An effect beside the main one is that of a mechanism of its name, and is neutral under any other.
+        An effect that has the name of a mechanism, other than the main one, is neutral under any other.
         """
         found = {name: own for name, own in values.items() if own.ndim == 1}
         for name, effect in self.effect_parameters.items():
             for group, draws in zip(self.effects, values[name].T, strict=True):
                 lists = choice or {}
                 mechanism = lists.get(f"mechanism[{group}]", lists.get("mechanism", name))
-                used = name == self.effect[0] or mechanism == name
+                always = name == self.effect[0] or name not in self.organ.mutants.mechanism
+                used = always or mechanism == name
                 found[f"{name}[{group}]"] = np.where(used, draws, effect.neutral or 0)
         return found
 

@@ -53,6 +53,7 @@ def fit(
     **settings
         ``sampler`` is ``"auto"``, ``"smc"`` or ``"nuts"``. ``width`` and ``n_stem`` are numbers or lists.
         ``batch_spread``, ``misfit``, ``blur`` and ``gap`` are the errors of clone sizes.
+        ``mutation_rate`` and ``fission_rate``, numbers or priors, are those of lifelong marks.
         ``use`` lists the organ's measurements to fit, or is ``"all"``; the others are checked.
         ``by``, ``control`` and ``mechanism`` fit mutants beside a control group.
         ``pool=True`` ignores an animal column. ``row_error`` is the chance of a misread starting row.

@@ -63,7 +63,7 @@ def with_one_mutant(analysis: Analysis) -> Analysis:
 
 
 def checked_groups(analysis: Analysis, apart: str | None) -> None:
-    for own in (own for own in analysis.fitted if own.mutant):
+    for own in (own for own in analysis.fitted if "mechanism" in own.candidates):
         for lattice in () if own.on_ring else analysis.organ.lattice:
             lattice.check_mutants()
         # An organ may name the belt's mechanism, and still be fitted on the ring.

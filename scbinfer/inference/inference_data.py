@@ -88,7 +88,7 @@ def _with_animals(posterior: xr.Dataset, draws: Draws) -> xr.Dataset:
     analysis = draws.analysis
     if not (views := {own: draws.views[own].values for own in analysis.fitted if own.hierarchical}):
         return posterior
-    for name in analysis.free_rates:
+    for name in analysis.animal_rates:
         rates = np.hstack([own[name][:, None] * np.exp(own[f"{name}_offset"]) for own in views.values()])
         posterior[f"animal_{name}"] = (*_SAMPLE, "animal"), draws.shaped(rates)
     return posterior.assign_coords(animal=[name for own in views for name in analysis.animal_names(own)])

@@ -108,6 +108,7 @@ def _prepare(
     fitted = with_methods(
         with_control([replace(own, pool=bool(pool)) for own in fitted], organ), method, alone
     )
+    fitted = [own.beside([one for one in fitted if one.group == own.group]) for own in fitted]
     if needs_data and "mechanism" in given and organ.mutants.control is None:
         raise InputError("mechanism is that of mutants. Name the groups too, with --by and --control.")
     special = method != "auto" and list(dict.fromkeys((own.name, own.method) for own in fitted)) != default

@@ -30,8 +30,8 @@ class Mutant(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow")
 
     p_greater: float
-    takeover: Interval
-    neutral_takeover: Interval
+    takeover: Interval | None = None
+    neutral_takeover: Interval | None = None
 
 
 class Entry(BaseModel):

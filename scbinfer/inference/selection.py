@@ -40,10 +40,13 @@ def with_methods(measurements: list[Measurement], method: str, alone: bool) -> l
         else:
             others = ", or leave it out with --use" * (len(measurements) > 1)
             raise InputError(f"{method} does not fit {own.name}. Use --method {own.methods[0]}{others}.")
-    for own in chosen:
-        if not own.rates.keys() & chosen[0].rates.keys():
+    # One fit has one model of the niche. What measures something else can stand beside either.
+    niche = [own for own in chosen if own.rates.keys() & (own.tissue.rates | own.tissue.ring_rates).keys()]
+    for own in niche:
+        if not own.rates.keys() & niche[0].rates.keys():
             raise InputError(
-                f"Under {method}, {own.name} and {chosen[0].name} share no rate. Choose one with --use."
+                f"Under {method}, {own.name} and {niche[0].name} share no rate. Choose one with --use."
             )
+    for own in chosen:
         own.validate()
     return chosen

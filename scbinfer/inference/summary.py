@@ -45,7 +45,7 @@ def animals(posterior: xr.Dataset, analysis: Analysis) -> dict[str, dict[str, Es
     return {
         animal: {
             name: estimate_of(posterior[f"animal_{name}"].to_numpy()[..., index])
-            for name in analysis.free_rates
+            for name in analysis.animal_rates
         }
         for index, animal in enumerate(
             posterior["animal"].to_numpy().tolist() if "animal" in posterior.dims else ()
@@ -83,15 +83,21 @@ def what_was_read(analysis: Analysis, measurement: Measurement) -> dict[str, Any
 def mutants(draws: Draws) -> dict[str, Mutant]:
     analysis, found = draws.analysis, {}
     for group, name in analysis.effects.items():
-        view = next(draws.views[own] for own in analysis.fitted if own.group == group)
-        takeover = view.each(lambda term, values: term.takeover(values))
+        takeovers = {}  # only a mutant that competes by some mechanism has one
+        for own in [own for own in analysis.fitted if own.group == group and "mechanism" in own.candidates][
+            :1
+        ]:
+            chances = draws.views[own].each(lambda term, values: term.takeover(values))
+            takeovers = {
+                "takeover": interval_of(chances[..., 0]),
+                "neutral_takeover": interval_of(chances[..., 1]),
+            }
         effects = {own: draws.shaped(draws.named[f"{own}[{group}]"]) for own in analysis.effect_parameters}
         found[group] = Mutant.model_validate(
             {
                 **{own: estimate_of(values) for own, values in effects.items()},
                 "p_greater": float(np.mean(draws.named[name] > (analysis.effect[1].neutral or 0))),
-                "takeover": interval_of(takeover[..., 0]),
-                "neutral_takeover": interval_of(takeover[..., 1]),
+                **takeovers,
             }
         )
     return found
@@ -162,7 +168,7 @@ def lower_bounds(draws: Draws, odds: dict[str, dict[str, float]]) -> list[str]:
         ):
             found.append(name)
     # Data fix a rate over the square of the positions round the crypt, so it has the same long tail.
-    found += [name for name in analysis.free_rates if name != "ratio" and found]
+    found += [name for name in analysis.free_rates if name in ("k_d", "replacement_rate") and found]
     for name, own in analysis.parameters.items():
         if (
             own.neutral is not None

@@ -151,13 +151,18 @@ def _of_the_tables(posterior: Posterior) -> Found:
 
 
 def _identification(analysis: Analysis, record: Record, values: Values) -> Found:
-    """Of the first rate, and of each mutant's effect."""
-    for name in (name for name in analysis.leading if name not in list(analysis.rates)[1:]):
+    """Of each measurement's first rate, and of each mutant's effect."""
+    owners = {next(iter(own.rates)): own for own in reversed(analysis.fitted)}
+    for name in (name for name in analysis.leading if name in owners or name not in analysis.rates):
         prior, interval = analysis.parameters[name].prior, record.estimates()[name]
         assert isinstance(prior, Prior)
         fold, kept = interval["high"] / interval["low"], prior.kept_variance(values[name])
         if fold > _WIDEST_FOLD or kept > 0.5:
-            remedy = "more animals" if analysis.hierarchical else analysis.fitted[0].account().advice()
+            remedy = (
+                "more animals"
+                if analysis.hierarchical
+                else owners.get(name, analysis.fitted[0]).account().advice()
+            )
             yield (
                 "weakly_identified",
                 f"The data say little about the {name}: its interval spans {fold:,.0f}-fold, and it keeps "

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from numpy.typing import NDArray
 
@@ -66,6 +66,15 @@ class Measurement:
 
     def validate(self) -> None:
         """Refuse data that the method cannot fit."""
+
+    def beside(self, others: Sequence["Measurement"]) -> Self:
+        """With what it takes from the data of the fit's other measurements of the same group."""
+        return self
+
+    @property
+    def extent(self) -> str | None:
+        """How much its data hold, in words, where that is not a number of clones."""
+        return None
 
     @property
     def parameters(self) -> dict[str, Parameter]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,10 @@ class Plan(Protocol):
         """The designs to compare: for these follow-up times and sets of rows, or else for typical ones."""
 
     def facts(self) -> dict[str, Any]:
-        """For a design study: `rows` in words, the last `time`, and the `mice` that it usually takes."""
+        """For a design study: `rows` in words, the last `time`, and the `mice` that it usually takes.
+
+        One with `subjects` says what its `clones` really `counts`, and the sizes and subjects to be `tried`.
+        """
 
     def __str__(self) -> str:
         """All but the number of clones, as in "from rows 0-3, seen at time 1, 2"."""
@@ -37,6 +40,9 @@ class Plan(Protocol):
 
 @dataclass(frozen=True)
 class Synthetic[M: Measurement]:
+    # Whether its data name their own subjects. A plan's `split` then gives one plan, with so many of them.
+    has_subjects: ClassVar[bool] = False
+
     own: M
 
     def plan(self) -> Any:

@@ -14,14 +14,15 @@ _LEVEL = "95% interval "
 def sentence(fit: Fit) -> str:
     """The mutants, then the normal tissue: in its measurements' own words, if they have any."""
     mutants = _of_the_mutants(fit)
-    headlines = (fit._account(own).headline() for own in fit._analysis.fitted if not own.mutant)
-    tissue = " ".join(dict.fromkeys(filter(None, headlines)))
-    if mutants and tissue:
-        text = f"{mutants}. {tissue}"
+    headlines = {own: fit._account(own).headline() for own in fit._analysis.fitted if not own.mutant}
+    told = {name for own, said in headlines.items() if said for name in own.rates}
+    if not (rates := [name for name in fit._analysis.rates if name not in told]):
+        text = mutants and f"{mutants}."
     elif mutants:
-        text = f"{mutants}; the normal tissue has {_of_the_tissue(fit, '')}."
+        text = f"{mutants}; the normal tissue has {_of_the_tissue(fit, rates, '')}."
     else:
-        text = tissue or f"The fitted niche has {_of_the_tissue(fit, _LEVEL)}."
+        text = f"The fitted niche has {_of_the_tissue(fit, rates, _LEVEL)}."
+    text = " ".join(dict.fromkeys(filter(None, [text, *headlines.values()])))
     return "From synthetic data: " * fit._record.synthetic + text
 
 
@@ -32,9 +33,9 @@ def stem_cells(fit: Fit) -> dict[str, str]:
     return {name: _value(fit, name) for name in fit._record.parameters if name.startswith("n_stem")}
 
 
-def _of_the_tissue(fit: Fit, level: str) -> str:
+def _of_the_tissue(fit: Fit, rates: list[str], level: str) -> str:
     analysis, parts = fit._analysis, []
-    names = [name for name in analysis.rates if name in fit._record.parameters]
+    names = [name for name in rates if name in fit._record.parameters]
     for name in [*names, *stem_cells(fit)]:
         value = _value(fit, name, level)
         level *= level not in value  # said once, at the first interval

@@ -133,7 +133,7 @@ def _animals(fit: Fit) -> list[Block]:
     caption = "Each animal's rates, drawn towards the population's."
     return [
         "These are the values of the median animal, and the spreads between animals. Each animal:",
-        Table(["animal", *fit._analysis.free_rates], rows),
+        Table(["animal", *fit._analysis.animal_rates], rows),
         Picture("animals", partial(forests.animals, fit), caption),
     ]
 
@@ -141,14 +141,13 @@ def _animals(fit: Fit) -> list[Block]:
 def _mutants(fit: Fit) -> list[Block]:
     if not (mutants := fit._record.mutants):
         return []
-    name, effect = fit._analysis.effect
+    (name, effect), compete = fit._analysis.effect, any(own.takeover for own in mutants.values())
     rows = [
         [
             group,
             *(_effect(fit, f"{one}[{group}]") for one in fit._analysis.effect_parameters),
             chance(own.p_greater),
-            estimate(own.takeover),
-            estimate(own.neutral_takeover),
+            *(estimate(one) if one else "" for one in (own.takeover, own.neutral_takeover) if compete),
         ]
         for group, own in mutants.items()
     ]
@@ -156,12 +155,20 @@ def _mutants(fit: Fit) -> list[Block]:
         "group",
         *fit._analysis.effect_parameters,
         f"P({name} > {effect.neutral:g})",
-        "takeover",
-        "if neutral",
+        *["takeover", "if neutral"] * compete,
+    ]
+    meanings = [
+        "Takeover is the chance that one such cell, at a random niche site, ends up with the whole crypt."
+        * compete,
+        *(
+            f"The {one} is the {own.meaning}."
+            for one, own in fit._analysis.effect_parameters.items()
+            if own.meaning != one
+        ),
     ]
     return [
         Table(header, rows),
-        "Takeover is the chance that one such cell, at a random niche site, ends up with the whole crypt.",
+        " ".join(filter(None, meanings)),
         *methods.mechanism_in_words(fit),
         Picture("mutants", partial(forests.mutants, fit), "Each mutant beside a neutral clone."),
     ]

@@ -75,17 +75,22 @@ def _beside(fit: Fit, results: Mapping[str, Mapping[str, Interval]], band: str) 
 @styled
 def mutants(fit: Fit) -> Figure:
     each, (name, effect) = fit._record.mutants, fit._analysis.effect
-    figure = style.new_figure(7.6, 1.5 + 0.3 * len(each), fit.name, fit._analysis.synthetic)
-    left, right = style.panels(figure, 2, 2)
+    neutral = [own.neutral_takeover for own in each.values() if own.neutral_takeover]
+    figure = style.new_figure(
+        7.6 if neutral else 4.6, 1.5 + 0.3 * len(each), fit.name, fit._analysis.synthetic
+    )
+    left, *others = style.panels(figure, 1 + bool(neutral), 2)
     for position, own in enumerate(each.values()):
         _interval(left, position, getattr(own, name))
-        _interval(right, position, own.takeover)
+        if own.takeover:
+            _interval(others[0], position, own.takeover)
     left.axvline(effect.neutral, color=GREY, linestyle="dashed", linewidth=1, label="neutral")
-    right.axvline(own.neutral_takeover["median"], color=GREY, linestyle="dashed", linewidth=1)
     labels = [plain(group) for group in each]
     _finish(left, labels, effect.label, effect.logarithmic)
-    _finish(right, labels, "chance that one cell takes the crypt", logarithmic=False)
-    right.set_xlim(0, None)
+    for right in others:
+        right.axvline(neutral[-1]["median"], color=GREY, linestyle="dashed", linewidth=1)
+        _finish(right, labels, "chance that one cell takes the crypt", logarithmic=False)
+        right.set_xlim(0, None)
     style.legend_below(figure)
     return figure
 

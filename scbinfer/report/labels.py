@@ -10,6 +10,7 @@ from scbinfer.words import either
 _METHODS = {
     "lattice": "Conveyor belt: rows of cells that divide and swap places",
     "ring": "Ring: equal stem cells that replace their neighbours",
+    "fission": "Crypts that divide into patches",
     "abc": "Conveyor belt, by matching simulations (slow)",
     "fixation": "Conveyor belt, for the last survivors alone",
     "gaussian": "A bell curve for the last survivors (approximate)",
@@ -18,7 +19,9 @@ _METHODS = {
 
 def described(analysis: Analysis, name: str) -> Parameter:
     """Any parameter that the fit reports, derived ones too."""
-    if own := (analysis.parameters | analysis.counted | analysis.fitted[0].effects).get(name):
+    if own := (
+        analysis.parameters | analysis.counted | analysis.fitted[0].effects | analysis.effect_parameters
+    ).get(name):
         return own
     if name == "k_r":
         per = f"per {analysis.organ.tissue.unit}"
@@ -60,7 +63,10 @@ def tables_in_words(groups: list[Measurement]) -> list[str]:
     if not (data := groups[0].data):
         return []
     counts = [
-        (plural(own.data.clones, "clone") if own.data.clones else "an unknown number of clones")
+        (
+            own.extent
+            or (plural(own.data.clones, "clone") if own.data.clones else "an unknown number of clones")
+        )
         + f" in {plural(len(own.animals), 'animal')}" * bool(own.animals)
         + f" ({own.group})" * (own.group is not None)
         for own in groups
@@ -71,4 +77,5 @@ def tables_in_words(groups: list[Measurement]) -> list[str]:
         for text in dict.fromkeys(data.columns.values())
         for names in [[name for name, own in data.columns.items() if own == text]]
     )
-    return [f"{data.name}: {data.kind} of {', '.join(counts)}, from the columns {columns}.", *data.notes]
+    kind = f"{data.kind} of " * (groups[0].extent is None)
+    return [f"{data.name}: {kind}{', '.join(counts)}, from the columns {columns}.", *data.notes]

@@ -60,15 +60,16 @@ def design_account(design: Design) -> Document:
     record, table = design._record, design.summary()
     unit = f" ({record['time_unit']})" if record["time_unit"] else ""
 
-    ring, mice = record["rate"] != "ratio", table["mice"].notna().all()
-    events, table = "λT" if ring else "k_d T", table.assign(herd=study_figures.herds(table))
+    mice, who, counts = table["mice"].notna().all(), study_figures.animals_in_words(record), record["counts"]
+    events, table = study_figures.events_in_words(record), table.assign(herd=study_figures.herds(table))
 
     def grid(column: str, form: str) -> Table:
         rows = [
             [
-                *(rows, f"{divisions:.3g}", f"{time:.3g}"),
+                *[rows, f"{divisions:.3g}"] * bool(events),
+                f"{time:.3g}",
                 *(
-                    format(value, form) + (f" ({count} mice)" if mice else "")
+                    format(value, form) + (f" ({count} {who})" if mice else "")
                     for value, count in zip(own[column], own["mice"], strict=True)
                 ),
             ]
@@ -76,20 +77,19 @@ def design_account(design: Design) -> Document:
                 ["rows", "divisions", "time", "herd"], sort=False
             )
         ]
-        return Table(
-            ["rows", events, f"time{unit}", *(f"n={count}" for count in table["clones"].unique())], rows
-        )
+        labels = ["rows", events, f"time{unit}"] if events else [f"oldest age{unit}"]
+        return Table([*labels, *(f"n={count}" for count in table["clones"].unique())], rows)
 
     mutant, change = record["advantage"], study_figures.change_in_words(record)
     best = record["smallest"] or min(
         record["designs"], key=lambda own: (-own["power"] * bool(mutant), own["width"])
     )
-    where = f" from {best['mice']} mice" * bool(mice) + " in each group" * bool(mutant)
+    where = f" from {best['mice']} {who}" * bool(mice) + " in each group" * bool(mutant)
     where += f" from rows {best['rows']}" * (best["rows"] != "all")
     when = f"{record['time_unit'] or 'time'} {some_times(float(f'{own:.3g}') for own in best['times'])}"
-    experiment = (
-        f"{best['clones']:,} clones{where}, seen at {when} (up to {events} = {best['divisions']:.3g})"
-    )
+    ages = f"aged {best['times'][0]:.3g} to {best['time']:.3g}"
+    when = f"seen at {when} (up to {events} = {best['divisions']:.3g})" if events else ages
+    experiment = f"{best['clones']:,} {counts}{where}, {when}"
     goal = f"a power of {record['power']:.0%}" if mutant else f"a {record['precision']:g}-fold interval"
     gives = f"a {number(best['width'])}-fold interval, and a power of {best['power']:.0%} to detect {change}"
     answer = (
@@ -97,20 +97,23 @@ def design_account(design: Design) -> Document:
         if record["smallest"]
         else f"No experiment tried reaches {goal}. The best, {experiment}, gives {gives}: try more --clones."
     )
-    if ring:
-        stem_cells = record["n_stem"]
+    if stem_cells := record["n_stem"]:
         truth = f"a replacement rate of {record['replacement_rate']:.3g} and N = {stem_cells[0]}"
         truth += " (taken as known: list other values with --n-stem)" * (len(stem_cells) == 1)
+    elif record["rate"] != "ratio":
+        truth = f"a {record['rate'].replace('_', ' ')} of {record[record['rate']]:.3g}"
     else:
         truth = f"k_r/k_d = {record['ratio']:g}" + (
             f" and k_d = {record['k_d']:.3g}" if record["k_d"] else ""
         )
-    animals = f"mice whose log rates differ by {record['spread']:g}" if mice else "animals that do not differ"
-    target, neutral = study_figures.target_in_words(record), 0.5 if ring and mutant else 1
+    animals = (
+        f"{who} whose log rates differ by {record['spread']:g}" if mice else "animals that do not differ"
+    )
+    target, neutral = study_figures.target_in_words(record), 0.5 if record["effect"] == "bias" else 1
     unit_of_n, difference = ("group", target) if mutant else ("condition", "fold difference")
     sections = [
         Section(
-            f"Expected width of the {target}'s 95% interval (high over low), with n clones",
+            f"Expected width of the {target}'s 95% interval (high over low), with n {counts}",
             [
                 f"The median of {record['replicates']} synthetic experiments at {truth}, in {animals}. "
                 f"The prior alone spans {number(record['prior_width'])}-fold.",
@@ -121,7 +124,7 @@ def design_account(design: Design) -> Document:
             ],
         ),
         Section(
-            f"Power to detect {change}, with n clones in each {unit_of_n}",
+            f"Power to detect {change}, with n {counts} in each {unit_of_n}",
             [
                 f"How often the 95% interval of the {difference} left out {neutral}, give or take "
                 f"{0.5 / record['replicates'] ** 0.5:.0%} at most.",

@@ -39,14 +39,23 @@ def rank_histograms(calibration: Calibration) -> Figure:
 
 def target_in_words(record: dict[str, Any]) -> str:
     if record["advantage"]:
-        return "advantage" if record["rate"] == "ratio" else "bias"
+        return record["effect"].replace("_", " ")
     return record["rate"].replace("_", " ")
 
 
 def change_in_words(record: dict[str, Any]) -> str:
     if not (own := record["advantage"]):
         return f"a {record['fold']:g}-fold change"
-    return f"an advantage of {own:g}" if record["rate"] == "ratio" else f"a bias of {own:g}"
+    return f"a{'n' * (record['effect'][0] in 'aeiou')} {target_in_words(record)} of {own:g}"
+
+
+def events_in_words(record: dict[str, Any]) -> str | None:
+    """What a design's `divisions` are. A cohort's ages say enough."""
+    return None if record["counts"] != "clones" else "k_d T" if record["rate"] == "ratio" else "λT"
+
+
+def animals_in_words(record: dict[str, Any]) -> str:
+    return "mice" if record["counts"] == "clones" else "subjects"
 
 
 def herds(designs: pd.DataFrame) -> pd.Series:
@@ -58,15 +67,16 @@ def herds(designs: pd.DataFrame) -> pd.Series:
 def design_curves(design: Design) -> Figure:
     record, row_sets = design._record, design.summary().groupby("rows", sort=False)
     title = f"{record['organ']} at a {record['rate'].replace('_', ' ')} of {record[record['rate']]:g}"
-    events, target = "$k_d T$" if record["rate"] == "ratio" else "λT", target_in_words(record)
+    events, target = events_in_words(record), target_in_words(record)
     figure = style.new_figure(2.8 + 2.4 * len(row_sets), 5.8, title, True)
     grid = figure.subplots(2, len(row_sets), sharex=True, sharey="row", squeeze=False)
     for (top, bottom), (rows, table) in zip(grid.T, row_sets, strict=True):
         for index, ((divisions, _), own) in enumerate(table.groupby(["divisions", herds(table)])):
             time = f" ({plain(record['time_unit'])} {own['time'].iloc[0]:.3g})" if record["time_unit"] else ""
-            time += f", {own['mice'].max()} mice" * bool(herds(table).any())
+            time += f", {own['mice'].max()} {animals_in_words(record)}" * bool(herds(table).any())
             look = {"color": PALETTE[index % len(PALETTE)], "marker": "osD^vP"[index % 6], "markersize": 4}
-            top.plot(own["clones"], own["width"], label=f"{events} = {divisions:.3g}{time}", **look)
+            label = f"{symbols(events)} = {divisions:.3g}" if events else "oldest age"
+            top.plot(own["clones"], own["width"], label=label + time, **look)
             bottom.plot(own["clones"], own["power"], **look)
         goal, level = (bottom, "power") if record["advantage"] else (top, "precision")
         goal.axhline(
@@ -75,7 +85,8 @@ def design_curves(design: Design) -> Figure:
         top.axhline(record["prior_width"], color=GREY, linestyle="dotted", label="the prior alone")
         top.set(title=f"clones labelled in rows {rows}" if rows != "all" else "", xscale="log", yscale="log")
         bottom.set(
-            xlabel=f"clones in each {'group' if record['advantage'] else 'condition'}", ylim=(-0.03, 1.03)
+            xlabel=f"{record['counts']} in each {'group' if record['advantage'] else 'condition'}",
+            ylim=(-0.03, 1.03),
         )
     grid[0, 0].set(
         ylabel=symbols(f"95% interval of {'k_r/k_d' if target == 'ratio' else target}") + ":\nhigh over low",

@@ -8,6 +8,7 @@ if TYPE_CHECKING:  # every command prints through this file, and most need no fi
 _DOUBTS = {
     "synthetic_data": "the data are synthetic",
     "assumed_error": "the error bar of the data is an assumption",
+    "assumed_rate": "the result rests on a value that was assumed",
     "assumed_reading": "something in the data file had to be assumed",
     "not_converged": "the sampler has not converged",
     "simulation_noise": "the simulations are too noisy for these data",

@@ -184,6 +184,7 @@ def _conventions(analysis: Analysis) -> dict[str, object]:
     lattice = analysis.organ.lattice[0]
     reach = f" over {lattice.dispersal_range} cells" * bool(lattice.dispersal_range)
     found = {"noise": lattice.noise + reach, "wall factor": lattice.wall_factor}
+    found |= {"unit of time": unit} if (unit := analysis.organ.time_unit) else {}
     found["model"] = "conveyor belt" if "ratio" in analysis.rates else analysis.method
     return found | {
         name: value for own in analysis.fitted for name, value in own.account().conventions().items()

@@ -17,6 +17,7 @@ from scbinfer.measurements.synthetic import Plan
 from scbinfer.measurements.tissue import Choice, Priors
 from scbinfer.priors import Prior, draw, typical
 from scbinfer.reading import Observations
+from scbinfer.words import both
 
 USUAL_RING = 5
 
@@ -34,7 +35,10 @@ class Experiment:
         for own in analysis.fitted:
             plans.append(own.synthetic.plan() if clones is None else own.synthetic.plan().resized(clones))
             takes = own.takes_animals or not any(one.takes_animals for one in analysis.fitted)
-            if animals is not None and takes:
+            if own.synthetic.has_subjects:
+                plans[-1:] = plans[-1:] if animals is None else plans[-1].split(animals)
+                herds.append([])
+            elif animals is not None and takes:
                 herds.append(plans[-1].split(animals))
             elif not (own.hierarchical and own.data):
                 herds.append([])
@@ -66,11 +70,22 @@ class Experiment:
         """Of all that makes the data, which is more than a long-time law infers."""
         analysis = self.analysis
         every = (
-            ({} if analysis.counted else analysis.organ.tissue.rates)
+            (analysis.organ.tissue.rates if "ratio" in analysis.rates else {})
             | analysis.parameters
             | (analysis.spreads if any(self.animals) else {})
         )
         return {name: own.prior for name, own in every.items()}
+
+    @property
+    def spreads(self) -> list[str]:
+        """The parameters by which its animals, or its subjects, differ."""
+        analysis = self.analysis
+        return [*(analysis.spreads if any(self.animals) else ())] + [
+            analysis.names_for(own)[level.spread]
+            for own in analysis.fitted
+            for level in own.levels.values()
+            if own.synthetic.has_subjects
+        ]
 
     def drawn(self, rng: np.random.Generator) -> tuple[dict[str, float], Choice]:
         """A truth and a choice of settings from their priors."""
@@ -138,7 +153,7 @@ class Experiment:
                     [
                         f"{plan.clones:,}",
                         own.group,
-                        "clones",
+                        plan.facts().get("counts", "clones"),
                         f"in {len(herd)} animals" * bool(herd),
                         str(plan),
                     ],
@@ -146,7 +161,7 @@ class Experiment:
             )
             for own, plan, herd in zip(self.analysis.fitted, self.plans, self.animals, strict=True)
         ]
-        return "; and ".join(parts)
+        return "; and ".join(dict.fromkeys(parts))
 
 
 def _of_animals(parts: list[Observations]) -> Observations:
@@ -186,7 +201,10 @@ def stated(
     if replacement_rate is not None:
         check_positive("replacement_rate", replacement_rate)
         if "replacement_rate" not in analysis.rates:
-            raise InputError("replacement_rate is the ring's. Add --method ring, or give --ratio and --k-d.")
+            raise InputError(
+                f"replacement_rate is the ring's, and this model has {both(analysis.rates)}. "
+                "Add --method ring (and for marks --mutation-rate), or leave it out."
+            )
     if (ratio is not None or k_d is not None) and "ratio" not in analysis.rates:
         raise InputError(
             f"{analysis.method} has no ratio and no k_d. Leave them out, or give --replacement-rate."

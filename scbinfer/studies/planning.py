@@ -94,6 +94,7 @@ def design(
     clones, times, rows
         What to try: numbers of clones in each measurement, follow-up times, and sets of starting rows. The
         first measurement's own looks are stretched to end at each time. For dispersion only the clones vary.
+        For lifelong marks, `clones` are the crypts of each subject, and `mice` the subjects.
     mice, spread
         Numbers of mice to try in each group, whose log rates differ with this standard deviation. Clone sizes
         otherwise get 3 a day, or one for each 100 clones; other data are taken to come from identical mice.
@@ -106,7 +107,7 @@ def design(
     analysis = _analysis(organ, data, method, advantage, settings)
     rate = next(iter(analysis.rates))
     if analysis.effects and advantage is None:
-        advantage = _USUAL_EFFECT[analysis.effect[0]]
+        advantage = _USUAL_EFFECT.get(analysis.effect[0], fold)
     target = next(iter(analysis.effects.values()), rate)
     if not isinstance(prior := analysis.parameters[target].prior, Prior):
         name = target.partition("[")[0]
@@ -119,11 +120,12 @@ def design(
     check_number("power", power, 0.05, 1)
     check_whole("replicates", replicates, 2, 10**6)
     check_whole("seed", seed, 0)
-    given = Experiment.of(analysis).usual()[0] | dict.fromkeys(analysis.spreads, float(spread))
+    usual = Experiment.of(analysis)
+    given = usual.usual()[0] | dict.fromkeys([*analysis.spreads, *usual.spreads], float(spread))
     given |= stated(analysis, usual_ratio(analysis, ratio), k_d, advantage, replacement_rate)
     conditions = [given] if analysis.effects else [given, given | {rate: given[rate] * fold}]
     # The ring's crypts fill about as fast as those of a belt with twice its rate and five columns.
-    pace = given["k_d"] if "k_d" in given else 2 * given[rate] * (5 / analysis.candidates["n_stem"][0]) ** 2
+    pace = given.get("k_d") or 2 * given[rate] * (5 / analysis.candidates.get("n_stem", [5])[0]) ** 2
     options = _options(analysis, pace, clones, times, rows, mice)
     study = _Study(options, conditions, target, Simulations(int(seed)))
 
@@ -135,7 +137,7 @@ def design(
             "time": facts["time"],
             "divisions": round(given.get("k_d", given[rate]) * facts["time"], 6),
             "clones": int(own.plans[0].clones),
-            "mice": len(own.animals[0]) or None,
+            "mice": len(own.animals[0]) or facts.get("subjects"),
             "width": float(np.median(results[:, index, 0])),
             "power": float(results[:, index, 1].mean()),
             "times": [round(time, 6) for time in facts.get("times", [facts["time"]])],
@@ -154,6 +156,9 @@ def design(
         "seed": int(seed),
         "replicates": int(replicates),
         "rate": rate,
+        rate: given[rate],
+        "effect": analysis.effect[0] if analysis.effects else None,
+        "counts": usual.plans[0].facts().get("counts", "clones"),
         "ratio": given.get("ratio"),
         "replacement_rate": given.get("replacement_rate"),
         "n_stem": list(analysis.candidates.get("n_stem", ())) or None,
@@ -177,6 +182,8 @@ def _analysis(
     organ: str | Path, data: Data | None, method: str, advantage: float | None, settings: dict[str, Any]
 ) -> Analysis:
     analysis = prepare_study(organ, data, method, **settings | {"pool": True})
+    first = analysis.fitted[0].rates.keys()  # a measurement that shares none of these cannot help
+    analysis = analysis.of(own for own in analysis.fitted if own.rates.keys() & first)
     if method == "auto":
         analysis = analysis.of(replace(own, method=own.default_method(False)) for own in analysis.fitted)
     if analysis.counted and analysis.organ.priors.n_stem is None:
@@ -197,16 +204,22 @@ def _options(
     counts, ends = _listed("clones", clones), _listed("times", times)
     sets = [_listed("Each set of rows", own) for own in _listed("rows", rows)]
     for count in counts:
-        check_whole("clones", count, 1, 100_000)
+        check_whole("clones", count, 1, 10**8 if analysis.fitted[0].synthetic.has_subjects else 100_000)
     for time in ends:
         check_positive("A follow-up time", time)
     first, usual = analysis.fitted[0], [own.synthetic.plan() for own in analysis.fitted]
-    if (herds := _listed("mice", mice)) and not any(own.takes_animals for own in analysis.fitted):
+    sizes, subjects = usual[0].facts().get("tried", (_CLONES, ()))
+    herds = _listed("mice", mice) or list(subjects)
+    if herds and not any(own.takes_animals or own.synthetic.has_subjects for own in analysis.fitted):
         raise InputError("These data have no model of animals. Leave mice out.")
 
     def experiment(option: Plan, count: int, animals: int | None) -> Experiment:
         pairs = list(zip(analysis.fitted, usual, strict=True))
         plans = [(option if own.table == first.table else plan).resized(count) for own, plan in pairs]
+        plans = [
+            plan.split(animals)[0] if animals and own.synthetic.has_subjects else plan
+            for own, plan in zip(analysis.fitted, plans, strict=True)
+        ]
         split = [
             plan.split(min(number, count))
             if own.takes_animals and (number := animals or plan.facts().get("mice"))
@@ -220,7 +233,7 @@ def _options(
     for animals in herds:
         check_whole("mice", animals, 1, 200)
     return [
-        [experiment(option, int(count), animals) for count in sorted(set(counts or _CLONES))]
+        [experiment(option, int(count), animals) for count in sorted(set(counts or sizes))]
         for option in usual[0].options(k_d, sorted(set(ends)), sets)
         for animals in sorted(set(herds)) or [None]
     ]

@@ -78,11 +78,13 @@ def tables_of(
     check_number("spread", spread, 0, 3)
     check_whole("seed", seed, 0)
     experiment, rng = Experiment.of(analysis, clones, animals), np.random.default_rng(seed)
-    if spread and not any(experiment.animals):
+    if spread and not (any(experiment.animals) or experiment.spreads):
         raise InputError("spread is between animals: say how many with animals (--animals).")
     truth, choice = experiment.usual()
     truth |= {name: float(draw(analysis.effect[1].prior, 1, rng)[0]) for name in analysis.effects.values()}
-    truth |= given | (dict.fromkeys(analysis.spreads, float(spread)) if any(experiment.animals) else {})
+    truth |= given | (
+        dict.fromkeys(experiment.spreads, float(spread)) if spread or any(experiment.animals) else {}
+    )
     announce("Simulating the experiment")
     parts: dict[str, list[pd.DataFrame]] = {}
     for own, data in zip(experiment.analysis.fitted, experiment.perform(truth, choice, rng), strict=True):
@@ -106,13 +108,16 @@ def tables_of(
         plans = zip(experiment.analysis.fitted, experiment.plans, strict=True)
         count = sum(plan.clones for own, plan in plans if own.name == name)
         table.attrs = {"truth": truth | dict(choice), "clones": count, "flags": flags}
+        table.attrs |= (
+            {"protocol": str(experiment)} if any(own.synthetic.has_subjects for own in ready.fitted) else {}
+        )
     return tables
 
 
 def _flags(analysis: Analysis) -> list[str]:
     """Those of the command that fits the tables as they were made."""
     words = analysis.arguments
-    kept = "--method", "--view", "--row-error", "--mechanism", "--width"
+    kept = "--method", "--view", "--row-error", "--mechanism", "--width", "--mutation-rate"
     flags = {flag: value for flag, value in pairwise(words) if flag in kept}
     if analysis.effects:
         flags |= {"--by": str(analysis.organ.mutants.by), "--control": str(analysis.organ.mutants.control)}
