@@ -132,12 +132,18 @@ def design(
         float | None, Option(help="Plan to detect a mutant's advantage, such as 1.2.")
     ] = None,
     power: Annotated[float, Option(help="The goal for a mutant: how often to detect it.")] = 0.8,
-    clones: Annotated[str | None, Option(help="Numbers of clones to try, such as 50,100,200.")] = None,
+    clones: Annotated[
+        str | None,
+        Option("--clones", "--crypts", help="Numbers of clones, or of crypts a subject, to try: 50,100,200."),
+    ] = None,
     times: Annotated[str | None, Option(help="Follow-up times to try, such as 3,7,14.")] = None,
     rows: Annotated[
         list[str] | None, Option(help="Starting rows to try, such as 0,1,2. May be repeated.")
     ] = None,
-    mice: Annotated[str | None, Option(help="Numbers of mice to try in each group, such as 10,20.")] = None,
+    mice: Annotated[
+        str | None,
+        Option("--mice", "--subjects", help="Numbers of mice or subjects to try in each group: 10,20."),
+    ] = None,
     spread: Annotated[float, Option(help="The s.d. of the log rates between those mice.")] = 0.25,
     replicates: Replicates = 40,
     data: Data = None,

@@ -19,6 +19,8 @@ _UNCERTAIN = {
     "scale": f"The true cell diameter over the stated one. {_PRIOR}",
     "detection": f"The share of labelled cells that were found. {_PRIOR}",
     "jitter": f"The s.d. of a cell's position, in diameters. {_PRIOR}",
+    "mutation_rate": f"The chance of a lifelong mark in one replacement, or one division. {_PRIOR}",
+    "fission_rate": f"The rate at which a marked crypt divides. {_PRIOR}",
     "batch_spread": f"The s.d. of the log pace between the days' pooled mice. {_PRIOR}",
     "misfit": f"How far clone sizes may stray from the model's shape; 0 for counting alone. {_PRIOR}",
     "blur": f"The s.d. of the log of a measured angle. {_PRIOR}",

@@ -23,9 +23,19 @@ Ratio = Annotated[float | None, Option(help="The true k_r/k_d. By default the pr
 ReplacementRate = Annotated[float | None, Option(help="The ring's true rate, with --method ring.")]
 KD = Annotated[float | None, Option("--k-d", help="The true division rate. By default the prior's median.")]
 Clones = Annotated[
-    int | None, Option(help="Clones in each measurement and group. By default as in the organ's experiment.")
+    int | None,
+    Option(
+        "--clones",
+        "--crypts",
+        help="Clones in each measurement and group, or crypts in each subject. By default the organ's.",
+    ),
 ]
-Animals = Annotated[int | None, Option(help="Share the clones between so many animals.")]
+Animals = Annotated[
+    int | None,
+    Option(
+        "--animals", "--subjects", help="Share the clones between so many animals; or the number of subjects."
+    ),
+]
 Advantage = Annotated[float | None, Option(help="The true advantage of the mutant clones.")]
 Use = Annotated[str | None, Option(help="The measurements to fit, such as survival,sizes, or all.")]
 Replicates = Annotated[int, Option(help="Simulated experiments.")]

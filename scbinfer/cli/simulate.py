@@ -99,5 +99,7 @@ def simulate(
     truth = ", ".join(
         f"{name} = {own if isinstance(own, str) else f'{own:.3g}'}" for name, own in record["truth"].items()
     )
-    terminal.say(f"Wrote {record['clones']:,} synthetic clones, at {truth}.")
+    what = f"{record['clones']:,} synthetic clones"
+    what = f"a synthetic cohort of {protocol}" if (protocol := first.attrs.get("protocol")) else what
+    terminal.say(f"Wrote {what}, at {truth}.")
     terminal.say(f"Fit them with: {shell.command(['scbinfer', 'fit', organ, *flags])}")

@@ -3,7 +3,9 @@
 from typing import Any
 
 from scbinfer.measurements.dispersion.measurement import Dispersion
+from scbinfer.measurements.marks.measurement import Marks
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.patches.measurement import Patches
 from scbinfer.measurements.sizes.measurement import Sizes
 from scbinfer.measurements.survival.measurement import LongTerm, Survival
 
@@ -12,6 +14,8 @@ KINDS: dict[str, type[Measurement]] = {
     "long_term": LongTerm,
     "sizes": Sizes,
     "dispersion": Dispersion,
+    "marks": Marks,
+    "patches": Patches,
 }
 
 

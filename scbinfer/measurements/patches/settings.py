@@ -1,0 +1,22 @@
+"""The [patches] table."""
+
+from math import log
+from typing import Any
+
+from scbinfer.measurements.lifelong import SPREAD
+from scbinfer.measurements.source import Source
+from scbinfer.priors import Prior
+from scbinfer.settings import Uncertain, UncertainOrZero
+
+
+class PatchesSettings(Source):
+    flags = ("fission_rate",)
+
+    fission_rate: Uncertain = Prior("LogNormal", {"mu": log(0.01), "sigma": 1.5})
+    fission_rate_spread: UncertainOrZero = SPREAD
+
+    def starter(self, file: str) -> dict[str, tuple[Any, str]]:
+        return {
+            "file": (file, "subject, age, size, count. The last size may be written as >10"),
+            "fission_rate": (self.fission_rate, "divisions of a crypt in a unit of time"),
+        }
