@@ -78,7 +78,7 @@ class Cohort:
     def split(self, animals: int) -> list[Self]:
         """One cohort of so many subjects, spread over the same ages."""
         check_whole("subjects", animals, 1, _MOST_SUBJECTS)
-        chosen = ((np.arange(animals) + 0.5) * len(self.lines) / animals).astype(int)
+        chosen = np.linspace(len(self.lines) - 1, 0, animals).round().astype(int)[::-1]
         lines = self.lines.sort_values("age", kind="stable").iloc[chosen].reset_index(drop=True)
         return [replace(self, lines=lines.assign(subject=_names(animals)))]
 

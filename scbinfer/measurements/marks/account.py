@@ -106,7 +106,7 @@ class MarksAccount(Account[Marks]):
         else:
             said = (
                 f"{what} and {rate} hold only if the mutation rate is exactly {own.mutation_rate:g}. Twice that "
-                f"would halve {rate}{' and take about a quarter off N' * own.on_ring}. Give --mutation-rate a "
+                f"would halve {rate}{' and take about 30% off N' * own.on_ring}. Give --mutation-rate a "
                 "prior to carry its uncertainty."
             )
         yield "assumed_rate", said

@@ -144,8 +144,9 @@ class PlainMarks(MarksTerm):
             share, lag = 0.0, xp.log(values["lag"])
         else:
             share = xp.log(values["partial_share"]) + fold - speedup
-            # A mutant's winning share runs from the control's to 1 as its speedup grows, much as on the ring.
-            lag = xp.log(values["winning_share"]) * xp.exp(-speedup) + share - slope
+            # A mutant's lag is near the control's, as on the ring, until its winning share would pass 1.
+            winning = values["winning_share"]
+            lag = xp.log(winning) + share - slope + speedup - xp.log1p(winning**2 * xp.expm1(2 * speedup)) / 2
         step = xp.maximum(lag, -50.0) - np.log(_SHAPE_LAG)
         part, whole = _from_the_ring(xp, data["table"], xp.log(data["time"]) - step)
         return part + share - np.log(_SHAPE_SHARE), whole + slope + step

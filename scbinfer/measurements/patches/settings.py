@@ -1,6 +1,5 @@
 """The [patches] table."""
 
-from math import log
 from typing import Any
 
 from scbinfer.measurements.lifelong import SPREAD
@@ -12,7 +11,7 @@ from scbinfer.settings import Uncertain, UncertainOrZero
 class PatchesSettings(Source):
     flags = ("fission_rate",)
 
-    fission_rate: Uncertain = Prior("LogNormal", {"mu": log(0.01), "sigma": 1.5})
+    fission_rate: Uncertain = Prior("LogNormal", {"mu": -4.6, "sigma": 1.5})  # median 0.01
     fission_rate_spread: UncertainOrZero = SPREAD
 
     def starter(self, file: str) -> dict[str, tuple[Any, str]]:
