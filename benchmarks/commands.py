@@ -1,8 +1,9 @@
 """Whole commands, figures included: time, peak memory, and where the time goes.
 
-Run ``python benchmarks/commands.py [word ...]`` on an idle Linux machine; words choose the rows that have them.
-The baseline, measured in the same run, is a fit of one parameter by PyMC's own SMC, with its convergence checks
-and no figures. The environment variable ANGLES may name a table of genotype, time and angle, with a group WT.
+Run ``python benchmarks/commands.py [word ...]`` on an idle Linux machine; words choose the rows that have
+them. The baseline, measured in the same run, is a fit of one parameter by PyMC's own SMC, with its
+convergence checks and no figures. The environment variable ANGLES may name a table of genotype, time and
+angle, with a group WT.
 """
 
 import os
@@ -21,14 +22,15 @@ with pm.Model():
     pm.sample_smc(2000, chains=4, cores=1, random_seed=0, progressbar=False)
 """
 ALL, TWICE, ONCE = ["compiling", "store", "warm"], ["compiling", "warm"], ["store"]
-# Each command, its runs, and what makes its synthetic data. A row finds the code that earlier ones compiled, so
-# those that run once come after a fit of the same kind of model.
+# Each command, its runs, and what makes its synthetic data. A row finds the code that earlier ones compiled,
+# so those that run once come after a fit of the same kind of model.
 ROWS = {
     "fit intestine": (ALL, ""),
     "fit intestine --use all": (TWICE, ""),
     "fit intestine --data 20-mice.csv --method ring": (
         TWICE,
-        "simulate intestine --method ring --n-stem 12 --clones 8000 --animals 20 --spread 0.5 --out 20-mice.csv",
+        "simulate intestine --method ring --n-stem 12 --clones 8000 --animals 20 --spread 0.5 "
+        "--out 20-mice.csv",
     ),
     "fit intestine --data 80-animals.csv": (
         TWICE,
@@ -46,7 +48,9 @@ ROWS = {
 
 def measure(words: list[str], folder: Path) -> tuple[float, float]:
     """Seconds, and the largest process's megabytes."""
-    caches = {name: str(folder / name) for name in CACHES} | {"PYTENSOR_FLAGS": f"base_compiledir={folder}/pt"}
+    caches = {name: str(folder / name) for name in CACHES} | {
+        "PYTENSOR_FLAGS": f"base_compiledir={folder}/pt"
+    }
     start, silent = perf_counter(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([sys.executable, *words], cwd=folder, env=os.environ | caches, **silent)
     _, status, usage = os.wait4(process.pid, 0)
@@ -73,7 +77,9 @@ def main(folder: Path, words: list[str]) -> None:
                 shutil.rmtree(folder / "SCBINFER_CACHE", ignore_errors=True)
             runs[stage] = scbinfer(command, folder)
         cells = [f"{runs[own][0] / baseline:.1f}" if own in runs else "" for own in ALL]
-        print(f"| `{command}` | {' | '.join(cells)} | {max(own[1] for own in runs.values()):.0f} |", flush=True)
+        print(
+            f"| `{command}` | {' | '.join(cells)} | {max(own[1] for own in runs.values()):.0f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

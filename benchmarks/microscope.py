@@ -15,8 +15,6 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from scbinfer.inference.importance import resampled, weigh
-from scbinfer.measurements.dispersion.imaging import UNKNOWN
 
 import scbinfer as scb
 from scbinfer.inference.draws import Draws

@@ -38,13 +38,20 @@ times = {}
 
 
 def intervals(seed: int, *arguments, **settings) -> dict:
-    return solve(prepare(*arguments, **settings), Simulations(0), SIDE, np.random.default_rng(seed)).weighted().intervals()
+    return (
+        solve(prepare(*arguments, **settings), Simulations(0), SIDE, np.random.default_rng(seed))
+        .weighted()
+        .intervals()
+    )
 
 
 def crypts(rng: np.random.Generator, spread: float, genotype: str) -> pd.DataFrame:
     """A ring of five: on each of five days, three mice of 100 clones."""
     counts = [
-        sum(quadrature.scored(rng, SCORES, np.log(RATE * (time - 1)) + own, 100) for own in rng.normal(0, spread, MICE))
+        sum(
+            quadrature.scored(rng, SCORES, np.log(RATE * (time - 1)) + own, 100)
+            for own in rng.normal(0, spread, MICE)
+        )
         for time in quadrature.TIMES
     ]
     return quadrature.sizes_table(quadrature.TIMES, counts).assign(genotype=genotype, synthetic=True)
@@ -57,18 +64,34 @@ def held(found: list[dict], name: str, truth: float) -> list[str]:
 
 
 def sizes() -> None:
-    print("| mice differ by | model | experiments | rate held | fold | neutral called mutant |\n" + "|---" * 6 + "|")
+    print(
+        "| mice differ by | model | experiments | rate held | fold | neutral called mutant |\n"
+        + "|---" * 6
+        + "|"
+    )
     for spread, count in ((0.25, 200), (0, 60)):
         for model, errors in (("batches and misfit", {}), ("counting", {"batch_spread": 0, "misfit": 0})):
             alone, paired = [], []
             for seed in range(count):
                 rng, settings = np.random.default_rng(seed), {"n_stem": 5, **errors}
                 normal, other = crypts(rng, spread, "WT"), crypts(rng, spread, "same")
-                alone.append(intervals(seed, "intestine", normal.drop(columns="genotype"), "ring", **settings))
+                alone.append(
+                    intervals(seed, "intestine", normal.drop(columns="genotype"), "ring", **settings)
+                )
                 groups = {"by": "genotype", "control": "WT"}
-                paired.append(intervals(seed, "intestine", pd.concat([normal, other]), "ring", **groups, **settings))
-            called = np.mean([not own["bias[same]"]["low"] < 0.5 < own["bias[same]"]["high"] for own in paired])
-            cells = f"{spread:.0%}", model, str(count), *held(alone, "replacement_rate", RATE), f"{called:.1%}"
+                paired.append(
+                    intervals(seed, "intestine", pd.concat([normal, other]), "ring", **groups, **settings)
+                )
+            called = np.mean(
+                [not own["bias[same]"]["low"] < 0.5 < own["bias[same]"]["high"] for own in paired]
+            )
+            cells = (
+                f"{spread:.0%}",
+                model,
+                str(count),
+                *held(alone, "replacement_rate", RATE),
+                f"{called:.1%}",
+            )
             print(f"| {' | '.join(cells)} |", flush=True)
 
 
@@ -79,14 +102,18 @@ def survival(count: int = 100) -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def organ(same: bool, clones: int, times: list[int]) -> Path:
-            (path := Path(folder, f"{same}{times}.toml")).write_text(SURVIVAL.format(str(same).lower(), clones, times))
+            (path := Path(folder, f"{same}{times}.toml")).write_text(
+                SURVIVAL.format(str(same).lower(), clones, times)
+            )
             return path
 
         def table(seed: int, same: bool) -> pd.DataFrame:
             rng, mice = np.random.default_rng(seed), [days] * MICE if same else [[own] for own in days] * MICE
             each = [
                 scb.synthetic_data(
-                    organ(same, 900 // len(mice), times), *rng.lognormal(np.log([RATIO, K_D]), 0.25), seed=rng.integers(2**31)
+                    organ(same, 900 // len(mice), times),
+                    *rng.lognormal(np.log([RATIO, K_D]), 0.25),
+                    seed=rng.integers(2**31),
                 )
                 for times in mice
             ]
@@ -98,7 +125,10 @@ def survival(count: int = 100) -> None:
             ("three on each day", False, "batches", {}),
             ("three on each day", False, "counting", {"batch_spread": 0}),
         ):
-            found = [intervals(seed, organ(same, 900, days), table(seed, same), **settings) for seed in range(count)]
+            found = [
+                intervals(seed, organ(same, 900, days), table(seed, same), **settings)
+                for seed in range(count)
+            ]
             cells = label, model, str(count), *held(found, "ratio", RATIO), *held(found, "k_d", K_D)
             print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -1,7 +1,7 @@
 """Random hard posteriors against quadrature: how many does a fit get wrong in silence?
 
-``python benchmarks/sweep.py [problems]`` prints the table of docs/validation.md. The problems and their answers
-come from tests/quadrature.py, which shares no code with the package. All data are synthetic.
+``python benchmarks/sweep.py [problems]`` prints the table of docs/validation.md. The problems and their
+answers come from tests/quadrature.py, which shares no code with the package. All data are synthetic.
 """
 
 import sys
@@ -42,7 +42,9 @@ def ring(rng: np.random.Generator):
 def mice(rng: np.random.Generator):
     size, belief = int(rng.integers(4, 14)), prior("LogNormal", mu=-1, sigma=1.5)
     world = rng.choice([0, rng.uniform(0.1, 0.8)]), int(between(rng, 3, 40)), int(between(rng, 5, 1000))
-    return quadrature.mice_problem(rng, size, [size, size + 1], size**2 / between(rng, 120, 400), *world, belief)
+    return quadrature.mice_problem(
+        rng, size, [size, size + 1], size**2 / between(rng, 120, 400), *world, belief
+    )
 
 
 FAMILIES = {
@@ -50,7 +52,9 @@ FAMILIES = {
     "a tight prior far from the data": lambda rng: law(
         rng, prior("LogNormal", mu=rng.normal(0.7, 1), sigma=between(rng, 0.01, 0.2))
     ),
-    "mass on a bound": lambda rng: law(rng, prior("Uniform", lower=rng.uniform(1, 3), upper=rng.uniform(3.5, 6))),
+    "mass on a bound": lambda rng: law(
+        rng, prior("Uniform", lower=rng.uniform(1, 3), upper=rng.uniform(3.5, 6))
+    ),
     "a ridge": lambda rng: law(rng, broad(rng), rows=(2, 3)),
     "two modes": lambda rng: quadrature.two_modes(rng, rng.uniform(0.2, 0.25)),
     "a list of N": ring,

@@ -45,6 +45,7 @@ def test_each_animal_is_reported_and_survives_saving(fit, tmp_path):
     assert (tmp_path / "animals.svg").is_file()
 
 
+@pytest.mark.slow
 def test_the_evidence_is_that_of_quadrature_over_every_animal(organ):
     """With k_d fixed, each animal's ratio is summed here on a fine grid, by the test's own binomial."""
     protocol = "clones = 240\nrows = [0, 1, 2, 3]\ntimes = [2]"

@@ -18,6 +18,7 @@ def test_the_small_intestine_is_probably_noisier(fitted):
     assert {"k_r", "n_stem"} < set(contrast)
 
 
+@pytest.mark.slow
 def test_rates_are_compared_only_in_one_unit_and_one_model(fitted):
     contrasts = scb.compare([fitted("intestine"), fitted("kidney"), fitted("intestine", "ring")]).to_dict()
     with_kidney, with_ring, _ = contrasts["contrasts"]
@@ -62,6 +63,7 @@ def test_synthetic_and_assumed_fits_are_marked_everywhere(fitted):
     assert not comparison.warnings
 
 
+@pytest.mark.slow
 def test_different_conventions_get_a_warning(fitted, organ):
     by_cell = scb.fit("mammary", weighting="cell", draws=100)
     comparison = scb.compare([fitted("mammary"), by_cell])

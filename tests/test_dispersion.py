@@ -188,6 +188,7 @@ def test_the_mammary_gland_keeps_its_result_and_shows_the_other_readings(fitted)
     assert record["other_weighting"]["ratio"]["median"] == others["cell"]
 
 
+@pytest.mark.slow
 def test_the_ratio_and_the_scale_are_recovered_in_three_dimensions(deep):
     assert misses_by(deep, "ratio", 3) < 3
     assert log_width(deep) < np.log(2.5)
@@ -196,6 +197,7 @@ def test_the_ratio_and_the_scale_are_recovered_in_three_dimensions(deep):
     assert codes(deep) - {"not_converged"} == {"synthetic_data"}
 
 
+@pytest.mark.slow
 def test_arviz_can_leave_out_one_clone_at_a_time(deep):
     assert az.loo(deep.idata).n_data_points == 100
     shares = az.loo_pit(deep.idata, var_names="statistics")["statistics"]
@@ -205,6 +207,7 @@ def test_arviz_can_leave_out_one_clone_at_a_time(deep):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_data_beyond_the_model_get_a_warning():
     crowded = pd.DataFrame({"clone": np.arange(120) // 4, "distance": 0.7})
     assert "outside_model" in codes(scb.fit("mammary", crowded, view="flat", scale=1, jitter=0, **SMALL))

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
+import pytensor
 import pytest
 from serving import served
 from uv import find_uv_bin
@@ -74,6 +75,7 @@ def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_
             caches = {
                 "NUMBA_CACHE_DIR": str(tmp_path / "numba"),
                 "SCBINFER_CACHE": os.environ["SCBINFER_CACHE"],
+                "PYTENSOR_FLAGS": f"base_compiledir={pytensor.config.base_compiledir}",
             }
     finally:
         subprocess.run(["chmod", "-R", "u+w", site, home], check=True)

@@ -26,6 +26,7 @@ def experiment(ratio, seed):
     return scb.synthetic_data("intestine", ratio, 0.4, clones=400, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "use"), EXPECTED)
 def test_joint_posteriors_match_brute_force(fitted, name, use):
     fit = fitted(name, use=use, **COUNTING if (name, use) == ("intestine", "all") else {})
@@ -34,6 +35,7 @@ def test_joint_posteriors_match_brute_force(fitted, name, use):
     assert "conflict" not in codes(fit)
 
 
+@pytest.mark.slow
 def test_each_measurement_is_shown_alone(fitted, tmp_path):
     fit = fitted("intestine", use="all", **COUNTING)
     alone = {own["name"]: own["alone"]["ratio"] for own in fit.to_dict()["measurements"]}
@@ -87,6 +89,7 @@ def test_held_out_data_of_another_tissue_fail_their_check(organ, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_joint_experiment_is_simulated_started_and_recovered(cli, tmp_path):
     words = "simulate intestine --use survival,sizes --ratio 1 --k-d 0.25 --clones 500 --out x.csv"
     assert "--data x-survival.csv --data x-sizes.csv" in cli(*words.split()).stdout
@@ -96,6 +99,7 @@ def test_a_joint_experiment_is_simulated_started_and_recovered(cli, tmp_path):
     assert len(scb.synthetic_data(tmp_path / "mine.toml", 2, clones=20)) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_can_use_the_fits(fitted):
     joint, belt, ring = (

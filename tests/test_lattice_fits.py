@@ -35,6 +35,7 @@ def test_posteriors_match_brute_force(fitted, name):
     assert not fit.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_tables_own_error_is_under_three_percent(name):
     # The ratio's log has a posterior s.d. of 0.5, so 3% at the median is a rank of 0.024.
@@ -163,6 +164,7 @@ def test_the_kidney_is_synthetic_and_its_file_is_what_its_command_writes(fitted,
     )
 
 
+@pytest.mark.slow
 def test_the_model_can_be_extended():
     with scb.build_model("intestine") as built:
         pm.Normal("measured k_d", built["k_d"], 0.01, observed=0.25)

@@ -28,6 +28,7 @@ def misses(fit, truth):
     return abs(median - np.log(truth)) / ((high - low) / 3.92)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("use", "advantage"), [("sizes", 1.4), ("survival", 0.7), ("all", 1.0)])
 def test_an_advantage_is_recovered_and_leaves_the_ratio_alone(crypt, use, advantage):
     fit = scb.fit(crypt, scb.synthetic_data(crypt, 2, 0.2, advantage=advantage, use=use), draws=300, **GROUPS)
@@ -124,6 +125,7 @@ def test_each_mutant_has_its_own_mechanism(crypt):
     assert "mechanism[movement]" in str(account_of(fit).printed)
 
 
+@pytest.mark.slow
 def test_a_file_for_each_genotype_is_one_experiment_and_mutants_are_compared(crypt):
     table = scb.synthetic_data(crypt, 2, 0.2, advantage=1.4, use="sizes")
     one = scb.fit(crypt, table, draws=300, **GROUPS)

@@ -66,7 +66,11 @@ def test_commands_keep_their_flags(pinned, command):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "abc_survival")) for name in FITS]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("abc_survival", "abc_positions", "animals")))
+        for name in FITS
+    ],
 )
 def test_a_new_fit_has_every_released_key_and_variable(name):
     fit, saved = FITS[name](), scb.load(FIRST / f"{name}.nc")

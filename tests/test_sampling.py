@@ -97,7 +97,9 @@ def test_other_data_of_another_length_have_the_same_graph():
     assert density._kind_of(cases[0], cases[0].data()) == density._kind_of(cases[1], cases[1].data())
 
 
-@pytest.mark.parametrize("settings", [{}, {"use": "all", "batch_spread": 0, "misfit": 0}])
+@pytest.mark.parametrize(
+    "settings", [{}, pytest.param({"use": "all", "batch_spread": 0, "misfit": 0}, marks=pytest.mark.slow)]
+)
 def test_the_built_model_has_the_density_that_was_sampled(fitted, settings):
     fit, model = fitted("intestine", **settings), scb.build_model("intestine", **settings)
     parts = [
@@ -105,13 +107,16 @@ def test_the_built_model_has_the_density_that_was_sampled(fitted, settings):
         for group in ("log_prior", "log_likelihood")
         for own in fit.idata[group].values()
     ]
-    assert log_density(model, fit) == pytest.approx(sum(parts), abs=0.02)  # predictions refine the tables a little
+    assert log_density(model, fit) == pytest.approx(
+        sum(parts), abs=0.02
+    )  # predictions refine the tables a little
     ratio = float(fit.idata["posterior"]["ratio"][0, 0])
     assert float(fit.idata["log_prior"]["ratio"][0, 0]) == pytest.approx(
         lognorm(1.5, scale=np.exp(0.693)).logpdf(ratio)
     )
 
 
+@pytest.mark.slow
 def test_a_list_in_a_built_model_is_the_mean_of_its_values(fitted):
     settings = {"method": "ring", "batch_spread": 0, "misfit": 0}
     fit = fitted("intestine", "ring", batch_spread=0, misfit=0)

@@ -39,6 +39,7 @@ def test_scoring_spreads_partial_clones_evenly():
         assert max(scoring(positions, 8).max(), scoring(positions, 2).max()) <= 1
 
 
+@pytest.mark.slow
 def test_the_small_intestines_sizes_match_brute_force(fitted):
     fit = fitted("intestine", use="sizes", **COUNTING)
     np.testing.assert_allclose(interval(fit), [0.48, 2.83, 14.9], rtol=0.25)
@@ -47,6 +48,7 @@ def test_the_small_intestines_sizes_match_brute_force(fitted):
     assert list(fit.summary().index) == ["ratio", "k_d", "k_r", "n_stem", "delay"]
 
 
+@pytest.mark.slow
 def test_the_ring_gives_the_known_answers(fitted):
     record = fitted("intestine", "ring", **COUNTING).to_dict()
     assert record["choices"]["n_stem"]["5"] == pytest.approx(0.83, abs=0.02)
@@ -72,6 +74,7 @@ def test_the_ring_gives_the_known_answers(fitted):
     )
 
 
+@pytest.mark.slow
 def test_the_time_to_monoclonality_is_when_half_are_full(fitted):
     fit = fitted("intestine", "ring", **COUNTING)
     draws = {name: own.to_numpy().ravel()[:400] for name, own in fit.idata["posterior"].items()}
@@ -121,6 +124,7 @@ def test_the_belt_nears_a_ring_at_small_ratios():
     assert distance(0).fun < 0.01 < 0.04 < distance(3).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["eighths", "angles", "monoclonal", "cells"])
 def test_known_rates_are_recovered_from_tissues_scored_by_the_test(crypt, layout):
     """Whole tissues from the forward engine, with one labelled cell each, on a lattice of eight columns."""
@@ -142,12 +146,19 @@ def test_known_rates_are_recovered_from_tissues_scored_by_the_test(crypt, layout
             monoclonal=lambda own: (own == 8).sum(), total="size"
         ),
     }[layout]
-    fit = scb.fit(crypt(lattice="width = 8"), table.assign(synthetic=True), draws=300, **COUNTING, **{"parts": 8} if layout == "angles" else {})
+    fit = scb.fit(
+        crypt(lattice="width = 8"),
+        table.assign(synthetic=True),
+        draws=300,
+        **COUNTING,
+        **{"parts": 8} if layout == "angles" else {},
+    )
     assert max(misses_by(fit, "k_d", 0.25), misses_by(fit, "ratio", 1)) < 3.3
     assert interval(fit, "k_d")[2] / interval(fit, "k_d")[0] < (1.8 if layout != "monoclonal" else 7)
     assert "poor_fit" not in codes(fit)
 
 
+@pytest.mark.slow
 def test_a_list_of_widths_is_weighed_by_the_evidence_of_each(crypt):
     table = scb.synthetic_data(crypt(lattice="width = 6", clones=300), 1)
     each = [scb.fit(crypt(), table, width=n, draws=300, **COUNTING).to_dict()["log_evidence"] for n in (5, 6)]
@@ -190,14 +201,21 @@ def test_sizes_are_calibrated(crypt, method):
     path = crypt(
         clones=300, priors=PRIORS + '\nreplacement_rate = { dist = "LogNormal", mu = -1.5, sigma = 0.5 }'
     )
-    assert scb.calibrate(path, method=method, replicates=40, n_stem=[5, 7] if method == "ring" else None).to_dict()["verdict"] == "calibrated"
+    assert (
+        scb.calibrate(
+            path, method=method, replicates=40, n_stem=[5, 7] if method == "ring" else None
+        ).to_dict()["verdict"]
+        == "calibrated"
+    )
 
 
+@pytest.mark.slow
 def test_one_clone_does_not_identify_the_ring(crypt):
     table = pd.DataFrame({"time": [4], "size": 1, "parts": 8})
     assert "weakly_identified" in codes(scb.fit(crypt(), table, "ring", draws=200, chains=2))
 
 
+@pytest.mark.slow
 def test_a_design_never_scores_before_the_label_acts(crypt):
     path = crypt(sizes="niche_rows = 4\ndelay = 3")
     (design,) = scb.design(path, 1, clones=[100], times=[6], replicates=2).to_dict()["designs"]

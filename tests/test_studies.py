@@ -21,13 +21,13 @@ def small(organ):
 @pytest.mark.slow
 def test_intervals_on_the_intestine_protocol_hold_the_truth():
     record = scb.calibrate("intestine", replicates=150).to_dict()
-    assert all(record["coverage"][name]["0.9"] == pytest.approx(0.9, abs=3 * 0.0245) for name in ("ratio", "k_d"))
+    assert all(
+        record["coverage"][name]["0.9"] == pytest.approx(0.9, abs=3 * 0.0245) for name in ("ratio", "k_d")
+    )
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "options"), [("mammary", {}), ("intestine", {"animals": 5})]
-)
+@pytest.mark.parametrize(("name", "options"), [("mammary", {}), ("intestine", {"animals": 5})])
 def test_other_methods_are_calibrated(name, options):
     assert scb.calibrate(name, replicates=30, **options).to_dict()["verdict"] == "calibrated"
 
@@ -64,6 +64,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(small, start, tmp_path, m
     assert (tmp_path / "out/ranks.png").is_file()
 
 
+@pytest.mark.slow
 def test_design_shows_what_would_fix_the_ratio(cli, tmp_path):
     options = "--ratio 1 --clones 45,800 --times 1.667,12 --rows 0,1,2,3 --replicates 12 --fold 3 --json"
     record = json.loads(cli("design", "intestine", *options.split()).stdout)

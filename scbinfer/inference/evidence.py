@@ -27,7 +27,10 @@ def log_evidence(
     own = np.linalg.solve(root, (points[half:] - centre).T).T
     fresh = rng.standard_normal(own.shape)
     at_fresh = np.fmax([log_density(point) for point in centre + fresh @ root.T], -1e300)
-    theirs, ours = at_fresh + (fresh**2).sum(axis=1) / 2 + constant, logs[half:] + (own**2).sum(axis=1) / 2 + constant
+    theirs, ours = (
+        at_fresh + (fresh**2).sum(axis=1) / 2 + constant,
+        logs[half:] + (own**2).sum(axis=1) / 2 + constant,
+    )
     low, high = min(ours.min(), theirs.max()) - 50, max(ours.max(), theirs.max()) + 50
     found = brentq(lambda z: np.sum(expit(theirs - z) - expit(z - ours)).item(), low, high, maxiter=2000)
     first, second = (

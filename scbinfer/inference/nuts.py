@@ -77,7 +77,10 @@ def misses_a_peak(case: Case, values: Values, climbs: int, rng: np.random.Genera
     """Whether the highest peak, or a rival, lies outside all these draws."""
     heights, peaks, _ = climb(case, climbs, rng)
     rivals = taken(peaks, heights > heights.max() - _RIVAL)
-    return any(((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any() for name in case.analysis.free_rates)
+    return any(
+        ((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any()
+        for name in case.analysis.free_rates
+    )
 
 
 def starts(case: Case, chains: int, climbs: int, rng: np.random.Generator) -> Values:

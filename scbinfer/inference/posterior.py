@@ -39,7 +39,8 @@ class Budget:
     effort: Effort = FULL
     simulate: bool = False  # whether a Simulator is run even where it has a closed form
     weigh: bool = True  # whether the evidence is wanted for its own sake
-    climbs: int = 4
+    climbs: int = 3
+    retry: bool = True  # whether runs that fail their checks are repeated
 
 
 SIDE = Budget(600, 2, effort=QUICK)  # for the fits beside the main one, and for calibration
@@ -207,7 +208,7 @@ def sample(cases: list[Case], budget: Budget, rng: np.random.Generator) -> Poste
             draw(due, careful=False)
         return Posterior(cases, dict(runs))
 
-    if not (troubled := _troubled(fill(), budget.draws, rng)):
+    if not (budget.retry and (troubled := _troubled(fill(), budget.draws, rng))):
         return fill()
     for case in troubled:
         case.recentre(joined(own.values for own in runs[case]))
@@ -252,9 +253,11 @@ def _runs_of(
         announce("Sampling by SMC")
         runs = smc.sample(case, budget.draws, budget.chains, rng)
         # Tempering can lose a narrow mode in every run alike.
-        missed = case.has_gradient and nuts.misses_a_peak(case, joined(own.values for own in runs), budget.climbs, rng)
+        missed = case.has_gradient and nuts.misses_a_peak(
+            case, joined(own.values for own in runs), budget.climbs, rng
+        )
         return [replace(own, missed_a_peak=missed) for own in runs]
-    warm_up = int(np.clip(budget.draws // 2, 120, 400))
+    warm_up = int(np.clip(budget.draws // 3, 100, 400))
     tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
     tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
     starts = nuts.starts(case, budget.chains, budget.climbs, rng)

@@ -25,7 +25,9 @@ _PARTICLES = 400  # of a scouting run of SMC
 _MOST_ROUNDS = 12
 _HOPELESS = 1e-5  # a case with less than this under a tempered likelihood is not followed further
 _FAR_BELOW = 20  # nor one whose peak lies so far below another's, in log density
-_MINOR = np.array([0.4, 0.1, 0.02])  # for each of these that a case falls short of, it gets half the simulations
+_MINOR = np.array(
+    [0.4, 0.1, 0.02]
+)  # for each of these that a case falls short of, it gets half the simulations
 _STRAY = 1e-4  # of the prior lies above a posterior that has left it behind
 _SHAKES = 12
 _SHAKEN_DRAWS = 600
@@ -97,7 +99,7 @@ def scout(case: Case, rng: np.random.Generator, weigh: bool, runs: int = _SCOUTS
     if not case.has_gradient:
         case.guides = smc.sample(case, _PARTICLES, 1, rng)[0].values
         return
-    starts = nuts.starts(case, runs, 2 * runs, rng)
+    starts = nuts.starts(case, runs, runs + 1, rng)
     found = nuts.sample(density_of(case), starts, _SCOUT_DRAWS, _SCOUTING, weigh, rng)
     case.log_evidence = max(own.log_evidence for own in found)
     guide_by(case, joined(own.values for own in found), rng)

@@ -272,5 +272,5 @@ class _Study:
         choice = experiment.usual()[1]
         with listening(None):
             analysis = experiment.to_fit(experiment.perform(given, choice, rng))
-            budget = Budget(_DRAWS, 1, effort=QUICK, weigh=False, climbs=1)
+            budget = Budget(_DRAWS, 1, effort=QUICK, weigh=False, climbs=1, retry=False)
             return solve(analysis, self.shared, budget, rng).weighted()
