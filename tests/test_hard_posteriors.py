@@ -58,10 +58,8 @@ def test_a_mode_that_the_prior_hides_is_warned_of(tmp_path, sampler):
     problem = two_modes(np.random.default_rng(0), 0.23)
     assert 0.2 < problem.ranks("ratio", 5) < 0.8
     fit = problem.fit(tmp_path, draws=500, sampler=sampler)
-    assert any(
-        own["code"] == "not_converged" and ("peak" in own["message"]) == (sampler == "smc")
-        for own in fit.warnings
-    )
+    said = " ".join(own["message"] for own in fit.warnings if own["code"] == "not_converged")
+    assert ("peak" if sampler == "smc" else "R-hat") in said
 
 
 def test_smc_agrees_too(tmp_path):

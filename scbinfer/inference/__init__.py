@@ -4,7 +4,8 @@ case          the measurements' terms under one value of each list, and all the 
 model         the PyMC model of a case, which is the only definition of its posterior
 density       that model's log density and gradient, compiled once for each kind of model
 tables        short runs that show the simulations where to be precise, and the checks on those
-nuts, smc     the samplers; evidence gives the marginal likelihood after NUTS
+peaks         a search for modes, which says where runs start and what they must not leave out
+nuts, smc     the samplers, which give runs; evidence gives the marginal likelihood after NUTS
 posterior     the runs of every case, weighed by their evidence
 draws         those draws as each measurement sees them
 sensitivity   the fits that stand beside the main one; agreement has each measurement alone

@@ -28,7 +28,7 @@ def log_evidence(
     fresh = rng.standard_normal(own.shape)
     at_fresh = np.fmax([log_density(point) for point in centre + fresh @ root.T], -1e300)
     theirs, ours = (
-        at_fresh + (fresh**2).sum(axis=1) / 2 + constant,
+        at_fresh + np.square(fresh).sum(axis=1) / 2 + constant,
         logs[half:] + (own**2).sum(axis=1) / 2 + constant,
     )
     low, high = min(ours.min(), theirs.max()) - 50, max(ours.max(), theirs.max()) + 50

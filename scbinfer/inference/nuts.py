@@ -1,29 +1,22 @@
-"""Runs of nutpie's NUTS that start apart, in every mode that a search from the prior can find."""
+"""Runs of nutpie's NUTS."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import nutpie
 from numpy.typing import NDArray
 from nutpie.compiled_pyfunc import from_pyfunc
-from scipy.optimize import minimize
 
-from scbinfer.errors import InputError
-from scbinfer.inference.case import Case
-from scbinfer.inference.density import Density, density_of
+from scbinfer.inference.density import Density
 from scbinfer.inference.evidence import log_evidence
-from scbinfer.inference.runs import Run, taken
+from scbinfer.inference.runs import Run
 from scbinfer.measurements.measurement import Values
-from scbinfer.priors import Prior
 
-_RIVAL = 8  # a peak this far below the highest, in log density, may still hold part of the posterior
 _NEGLIGIBLE = 5  # a mode whose log evidence is this far below the best holds under 1% of the posterior
 _MOST_FOR_LOW_RANK = 40  # coordinates. Learning the correlations of more costs more than it saves
-_DATA_ALONE = 100  # a power of the likelihood that drowns a prior
-_BELOW = 10  # a run starts where its climb came this near to its peak, and so well outside the posterior
 
 
 @dataclass(frozen=True)
@@ -34,83 +27,19 @@ class Tuning:
     depth: int = 8
 
 
-def climb(case: Case, count: int, rng: np.random.Generator) -> tuple[NDArray, Values, Values]:
-    """From so many draws of the prior: the height of each peak, the peak, and a place well down its side.
-
-    Every third climb first goes where the data alone would, since a tight prior can hide a mode there.
-    """
-    plain = replace(case, centring={})  # centred, the density has no top as a spread nears 0
-    density = density_of(replace(plain, power=_DATA_ALONE) if count > 2 else plain)
-    origins = density.points(case.from_prior(count, rng))
-    for number in range(2, count, 3):
-        origins[number] = _path(density, origins[number])[1][-1]
-    density = density_of(plain) if count > 2 else density
-    paths = [_path(density, own) for own in origins]
-    heights, peaks = ([path[part][-1] for path in paths] for part in (0, 1))
-    sides = [points[np.argmax(own >= own[-1] - _BELOW - origins.shape[1])] for own, points in paths]
-    tops, found = density.values(np.array(peaks)), density.values(np.array(sides))
-    for name, own in case.latents.items():  # a run that starts at a tiny spread would take long to widen it
-        found[name] = tops[name]
-        if isinstance(case.priors[own.spread], Prior):
-            found[own.spread] = np.sqrt((tops[name] ** 2).mean(axis=1)).clip(0.05) * rng.uniform(1, 2, count)
-    return np.array(heights), tops, found
-
-
-def _path(density: Density, start: NDArray) -> tuple[NDArray, NDArray]:
-    """The heights and the points of a climb, which ends at its highest."""
-    heights, points = [-np.inf], [start]
-
-    def downhill(point: NDArray) -> tuple[float, NDArray]:
-        height, gradient = density(point)
-        if not np.isfinite(height + gradient.sum()):
-            return 1e30, np.zeros(len(point))
-        if height > heights[-1]:
-            heights.append(height)
-            points.append(point.copy())
-        return -height, -gradient
-
-    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 1e-6})
-    return np.array(heights), np.array(points)
-
-
-def misses_a_peak(case: Case, values: Values, climbs: int, rng: np.random.Generator) -> bool:
-    """Whether the highest peak, or a rival, lies outside all these draws."""
-    heights, peaks, _ = climb(case, climbs, rng)
-    rivals = taken(peaks, heights > heights.max() - _RIVAL)
-    return any(
-        ((rivals[name] < values[name].min()) | (rivals[name] > values[name].max())).any()
-        for name in case.analysis.free_rates
-    )
-
-
-def starts(case: Case, chains: int, climbs: int, rng: np.random.Generator) -> Values:
-    """On the sides of the highest peak and of its rivals, the most distant ones first."""
-    heights, peaks, sides = climb(case, max(climbs, chains), rng)
-    if not np.isfinite(heights.max()):
-        raise InputError(
-            "The priors leave no values at which the data are possible. Check them and the units."
-        )
-    rivals = np.flatnonzero(heights > heights.max() - _RIVAL)
-    places = np.log(np.column_stack([peaks[name] for name in case.priors]) + 1e-3)[rivals]
-    order = [int(heights[rivals].argmax())]
-    while len(order) < len(rivals):
-        distance = abs(places[:, None] - places[order]).max(axis=2).min(axis=1)
-        distance[order] = -1
-        order.append(int(distance.argmax()))
-    return taken(sides, np.resize(rivals[order], chains))
-
-
 def sample(
     density: Density,
     starts: Values,
+    chains: int,
     draws: int,
     tuning: Tuning,
     weigh: bool,
     rng: np.random.Generator,
     tell: Callable[[float], None] = lambda _: None,
 ) -> list[Run]:
-    """A run from each start. One that is caught where the evidence is negligible starts again."""
+    """Runs from the starts in turn. One that is caught where the evidence is negligible starts again."""
     runs, points = [], density.points(starts)
+    points = points[np.arange(chains) % len(points)]
     for number, start in enumerate(points):
         tell(number / len(points))
         runs.append(run(density, start, draws, tuning, rng, weigh))

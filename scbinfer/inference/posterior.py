@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 from threadpoolctl import threadpool_limits
 
-from scbinfer.inference import nuts, smc, tables
+from scbinfer.inference import nuts, peaks, smc, tables
 from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.case import Case, cases_of
 from scbinfer.inference.density import density_of
@@ -171,9 +171,9 @@ def _on_prepared_tables(cases: list[Case], rng: np.random.Generator) -> list[Cas
     if cases[0].analysis.simulated:
         return tables.close_in(cases, QUICK, rng)
     for case in cases:
-        heights, peaks, _ = nuts.climb(case, 1, rng)
-        case.log_evidence = heights[0]
-        tables.refine(case, {name: np.concatenate([own, 1.001 * own]) for name, own in peaks.items()}, QUICK)
+        found = peaks.search(case, 1, rng)
+        case.log_evidence, near = found.height, found.starts | found.tops
+        tables.refine(case, {name: np.concatenate([own, 1.001 * own]) for name, own in near.items()}, QUICK)
     tables.follow_the_leader(cases)
     return cases
 
@@ -249,19 +249,20 @@ def _troubled(posterior: Posterior, draws: int, rng: np.random.Generator) -> lis
 def _runs_of(
     case: Case, budget: Budget, careful: bool, rng: np.random.Generator, tell: Callable[[float], None]
 ) -> list[Run]:
-    if budget.sampler == "smc" or not case.has_gradient or (budget.simulate and case.analysis.simulated):
+    found = peaks.search(case, max(budget.climbs, budget.chains), rng) if case.has_gradient else None
+    if found is None or budget.sampler == "smc" or (budget.simulate and case.analysis.simulated):
         announce("Sampling by SMC")
         runs = smc.sample(case, budget.draws, budget.chains, rng)
-        # Tempering can lose a narrow mode in every run alike.
-        missed = case.has_gradient and nuts.misses_a_peak(
-            case, joined(own.values for own in runs), budget.climbs, rng
+    else:
+        warm_up = int(np.clip(budget.draws // 3, 100, 400))
+        tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
+        tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
+        runs = nuts.sample(
+            density_of(case), found.starts, budget.chains, budget.draws, tuning, budget.weigh, rng, tell
         )
-        return [replace(own, missed_a_peak=missed) for own in runs]
-    warm_up = int(np.clip(budget.draws // 3, 100, 400))
-    tuning = nuts.Tuning(warm_up, accept=0.9 if len(case.priors) > 2 else 0.8)
-    tuning = nuts.Tuning(2 * warm_up, accept=0.97, thin=3, depth=10) if careful else tuning
-    starts = nuts.starts(case, budget.chains, budget.climbs, rng)
-    return nuts.sample(density_of(case), starts, budget.draws, tuning, budget.weigh, rng, tell)
+    # All runs can lose a narrow mode alike, and then agree.
+    missed = found is not None and found.missed_by(joined(own.values for own in runs))
+    return [replace(own, missed_a_peak=missed) for own in runs]
 
 
 def mixed(posterior: Posterior, draws: int, rng: np.random.Generator) -> tuple[Values, NDArray, NDArray]:

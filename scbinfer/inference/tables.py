@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
-from scbinfer.inference import nuts, smc
+from scbinfer.inference import nuts, peaks, smc
 from scbinfer.inference.case import Case
 from scbinfer.inference.density import density_of
 from scbinfer.inference.runs import joined, taken
@@ -45,7 +45,7 @@ def close_in(cases: list[Case], final: Effort, rng: np.random.Generator) -> list
         case.guides = prior
     if not any(own.tabulated or own.simulated for own in analysis.fitted):
         if len(cases) > 1:
-            heights = np.array([nuts.climb(own, 3, rng)[0].max() for own in cases])
+            heights = np.array([peaks.search(own, 3, rng).height for own in cases])
             cases = [
                 own for own, height in zip(cases, heights, strict=True) if height > heights.max() - _FAR_BELOW
             ]
@@ -99,8 +99,8 @@ def scout(case: Case, rng: np.random.Generator, weigh: bool, runs: int = _SCOUTS
     if not case.has_gradient:
         case.guides = smc.sample(case, _PARTICLES, 1, rng)[0].values
         return
-    starts = nuts.starts(case, runs, runs + 1, rng)
-    found = nuts.sample(density_of(case), starts, _SCOUT_DRAWS, _SCOUTING, weigh, rng)
+    starts = peaks.search(case, runs + 1, rng).starts
+    found = nuts.sample(density_of(case), starts, runs, _SCOUT_DRAWS, _SCOUTING, weigh, rng)
     case.log_evidence = max(own.log_evidence for own in found)
     guide_by(case, joined(own.values for own in found), rng)
 

@@ -92,7 +92,7 @@ def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
     if posterior.averaged("missed_a_peak").max() > 0.05:
         yield (
             "not_converged",
-            "The posterior has a peak that SMC has not visited. A prior may be far from the data: widen it.",
+            "The posterior has a peak that no run has visited. A prior may be far from the data: widen it.",
         )
     if evidences_differ(logs, errors):
         yield (

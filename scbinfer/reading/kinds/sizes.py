@@ -286,7 +286,7 @@ def _crypts(sheet: Sheet, table: pd.DataFrame, reading: Reading, log: Log) -> pd
     else:
         full = counts(sheet, "monoclonal", log, above)
         total = total.fillna(counts(sheet, "total", log)) if "total" in cells else total
-        if reading.kind is None and full.sum() < _TINY * total.sum() and total.max() >= 500:
+        if reading.kind is None and full.sum() < _TINY * total.sum() and total.max() >= 2000:
             answers = {"Labelled crypts, after a pulse": ["--kind", "sizes"]}
             answers["All crypts, with marks that arise through life; the time is the age"] = [
                 "--kind",
