@@ -1,5 +1,7 @@
 """Read a file as the command does, and follow the answers to its questions."""
 
+import heapq
+
 import pandas as pd
 
 from scbinfer.errors import InputError
@@ -45,14 +47,19 @@ def same(table, expected):
     return canonical(table) == canonical(expected)
 
 
-def way_to(path, arguments, expected, most=150):
-    """The shortest answers that lead to the expected table, or None."""
-    queue = [list(arguments)]
-    for tried in queue:
+def way_to(path, arguments, expected, most=200):
+    """The answers that lead to the expected table, or None. Those that stand first are tried first."""
+    queue = [(0, list(arguments))]
+    for _ in range(most):
+        if not queue:
+            break
+        cost, tried = heapq.heappop(queue)
         found = attempt(path, tried)
         if not isinstance(found, InputError):
             if same(found.table, expected):
                 return tried
-        elif found.questions and len(queue) < most:
-            queue += [tried + answer["arguments"] for answer in found.questions[0]["answers"]]
+        elif found.questions:
+            for rank, answer in enumerate(found.questions[0]["answers"]):
+                assert tried[-len(answer["arguments"]) :] != answer["arguments"], f"{tried} did not lead on"
+                heapq.heappush(queue, (cost + rank, tried + answer["arguments"]))
     return None

@@ -126,7 +126,8 @@ class Log:
 def each(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:
     """Apply a function once for each distinct cell."""
     codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
-    return pd.Series([meaning(cell) for cell in distinct]).take(codes).set_axis(cells.index)
+    found = pd.Series([meaning(cell) for cell in distinct])
+    return pd.Series(found.array.take(codes), index=cells.index, dtype=found.dtype, copy=False)
 
 
 def text_of(cell: object) -> str:

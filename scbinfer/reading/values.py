@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -67,40 +68,41 @@ def blank(cells: pd.Series) -> pd.Series:
     return each(cells, lambda cell: fold(str(cell)) in MISSING).astype(bool)
 
 
+@lru_cache(maxsize=4096)
 def is_value(text: str) -> bool:
     """Whether a cell could be data of some kind, and not a header or a remark."""
     worded = fold(text) in FLAGS or is_full(text) or PARTIAL.fullmatch(fold(text)) or date_in(text)
     return bool(worded or _VALUE.match(fold(plain(text))))
 
 
+@lru_cache(maxsize=4096)
+def suits(cell: object, name: str) -> bool:
+    """Whether a cell holds what the column that we call ``name`` should."""
+    if not isinstance(cell, str) or NUMERIC.fullmatch(text := plain(cell)):
+        return True
+    if name in KEYS:
+        found = said(text, ("time" if name == "age" else name,))
+        worded = name not in ("time", "age", "row") and (is_full(text) or PARTIAL.fullmatch(fold(text)))
+        return bool(worded or (found.keys() & {*KEYS, "number"} and "rest" not in found))
+    value, unit = quantity(text, "," if "," in text else ".")
+    return not np.isnan(value) and unit in ("", "%", "degree", *LENGTHS)
+
+
 def usable(cells: np.ndarray, name: str) -> np.ndarray:
-    """Where a column holds what the column that we call ``name`` should."""
-
-    def fits(cell: object) -> bool:
-        if not isinstance(cell, str) or NUMERIC.fullmatch(text := plain(cell)):
-            return True
-        if name in KEYS:
-            found = said(text, ("time" if name == "age" else name,))
-            worded = name not in ("time", "age", "row") and (is_full(text) or PARTIAL.fullmatch(fold(text)))
-            return bool(worded or (found.keys() & {*KEYS, "number"} and "rest" not in found))
-        value, unit = quantity(text, "," if "," in text else ".")
-        return not np.isnan(value) and unit in ("", "%", *LENGTHS)
-
     with suppress(ValueError, TypeError, OverflowError):
         return ~np.isnan(cells.astype(float))
-    return each(pd.Series(cells, dtype=object), fits).to_numpy(dtype=bool)
+    return each(pd.Series(cells, dtype=object), lambda cell: suits(cell, name)).to_numpy(dtype=bool)
+
+
+def amount(cell: object, whole: bool = False) -> float:
+    """The number with which a cell begins, for judging structure; with ``whole``, 3/8 is 0.375."""
+    if not (found := _AMOUNT.fullmatch(str(cell).strip())):
+        return np.nan
+    return float(found[1].replace(",", ".")) / ((float(found[2]) or np.nan) if whole and found[2] else 1)
 
 
 def amounts(cells: pd.Series, whole: bool = False) -> pd.Series:
-    """The number with which each cell begins, for judging structure; with ``whole``, 3/8 is 0.375."""
-
-    def amount(cell: object) -> float:
-        found = _AMOUNT.fullmatch(str(cell).strip())
-        if not found:
-            return np.nan
-        return float(found[1].replace(",", ".")) / ((float(found[2]) or np.nan) if whole and found[2] else 1)
-
-    return each(cells, amount).astype(float)
+    return each(cells, lambda cell: amount(cell, whole)).astype(float)
 
 
 def runs(values: pd.Series) -> int:
@@ -135,12 +137,11 @@ def counts(sheet: Sheet, name: str, log: Log, part: pd.Series | None = None) -> 
     return values.reindex(sheet.cells.index)
 
 
-def out_of(cells: pd.Series, ratios: bool = True) -> tuple[pd.Series, pd.Series]:
+def out_of(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     """The 44 of each cell, and the 49 of those that are written as 44/49 or 44/49 (90%)."""
 
     def halves(cell: object) -> list[object]:
-        bare = _GLOSS.sub("", cell.strip()[:200]) if isinstance(cell, str) else cell
-        return [*_OUT_OF.split(bare, 1)] if ratios and isinstance(bare, str) else [bare]
+        return [*_OUT_OF.split(_GLOSS.sub("", cell.strip()[:200]), 1)] if isinstance(cell, str) else [cell]
 
     split = each(cells, halves)
     return split.str[0].astype(object), split[split.str.len() == 2].str[-1].astype(object)
@@ -198,7 +199,7 @@ def labels(cells: pd.Series) -> pd.Series:
     """Cells as text, with the spacing and the control characters that nobody can see made uniform."""
 
     def label(cell: object) -> str:
-        if (text := text_of(cell)).isalnum() and text.isascii():
+        if (text := text_of(cell)).isascii() and text.isprintable() and " " not in text:
             return text
         text = unicodedata.normalize("NFC", text)
         return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff\ud800-\udfff]", " ", text).split())

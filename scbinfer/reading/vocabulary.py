@@ -42,7 +42,9 @@ _SYNONYMS = {
     "slice": "slice plane zslice zplane",
     "distance": "distance distances dist nearestmatedistance nearestneighbordistance "
     "nearestneighbourdistance nndistance nnd",
-    "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno subject subjectid",
+    "animal": "animal animalid animalnumber mouse mouseid mousenumber mouseno subject subjectid "
+    "case caseid individual participant",
+    "or_more": "ormore",
     "synthetic": "synthetic",
     "image": "image imagename imagenumber imageid originalimagename | file filename tip tipid teb fov field",
     "label": "label",  # Fiji's name for the image
@@ -66,10 +68,11 @@ MEASURED = (*KEYS, *COUNTED, "x", "y", "z", "distance")
 # Headers of columns that are not used: those that tell experiments apart, those that may, and asides.
 CONDITIONS = re.compile(r"condition|genotype|treat|group|cohort|strain|tissue|organ\b|diet|drug|dose")
 BATCHES = re.compile(r"sample|experiment|replicate|gland|region|colou?r|channel|surpass")
+REMARKS = re.compile(r"note|comment|remark")
 COLOURS = re.compile(r"colou?r")
 ASIDES = re.compile(
     r"note|comment|remark|\bdate|observer|scorer|scored by|operator|\bsex\b|gender|cage|colou?r|image|file"
-    r"|weight|^age\b|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
+    r"|quality|initials|weight|^age\b|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
 )
 DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier")
 BENIGN = re.compile(  # remarks on a time or a row that make no group of it
@@ -81,7 +84,7 @@ _COUNTING = "one two three four five six seven eight nine ten eleven twelve"
 NUMBER_WORDS = {word: number for number, word in enumerate(_COUNTING.split(), 1)}
 
 # Cells.
-NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?( ?/ ?\d+| ?%)?", re.IGNORECASE)
+NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?( ?/ ?\d+| ?[%°])?", re.IGNORECASE)
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "n.d.", "null", "none", "-", "–", "—", "?", "."}
 MINUS = {"-", "–", "—", "−"}
 _YES = "1 1.0 1,0 yes y true t retained survived alive present kept censored + ✓ ✔ wahr vrai"

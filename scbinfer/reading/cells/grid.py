@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
 from scbinfer.reading.limits import check_limit
 from scbinfer.reading.sheet import Origin, column_of, text_of
 
+WIDEST = 1000  # columns that are looked at
 _RANGE = re.compile(r"(?:(.+)!)?([A-Z]{0,3})([1-9]\d{0,6}):([A-Z]{0,3})([1-9]\d{0,6})")
 
 
@@ -22,7 +24,7 @@ class Grid:
     merged: dict[tuple[int, int], int] = field(default_factory=dict)  # first cell -> last column
 
     def texts(self, line: int) -> list[str]:
-        return [text_of(cell) for cell in self.cells[line, :1000]]
+        return [text_of(cell) for cell in self.cells[line, :WIDEST]]
 
     def within(self, text: str) -> tuple[slice, slice] | None:
         """The cells that a range such as B2:D9, 26:26 or Sheet1!26:26 names here."""
@@ -48,6 +50,6 @@ def grid_of(origin: Origin, lines: Sequence[Sequence[object]]) -> Grid:
     width = int(lengths.max(initial=1))
     check_limit(origin.place, "cells", width * len(lines) / 4)  # an empty cell takes little room
     cells = np.full((len(lines), width), "", dtype=object)
-    flat = np.fromiter((cell for line in lines for cell in line), object, lengths.sum())
+    flat = np.fromiter(chain.from_iterable(lines), object, lengths.sum())
     cells[np.arange(width) < lengths[:, None]] = flat
     return Grid(origin, cells, lengths)

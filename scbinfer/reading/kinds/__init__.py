@@ -78,7 +78,7 @@ FAMILIES = {
     "patches": Family(
         "age|time size|patch",
         "Patches need age and size",
-        "age time size patch count animal synthetic",
+        "age time size patch or_more count total partial monoclonal animal synthetic",
         {"patches": "subject,age (years),size,count|A,41,1,9|A,41,2,2|B,73,1,17|B,73,>10,1"},
         patches_table,
         "count",

@@ -10,7 +10,7 @@ from scbinfer.reading.kinds.times import ages
 from scbinfer.reading.labels import said
 from scbinfer.reading.records import Kind, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, quote, text_of
-from scbinfer.reading.values import blank, counts, identities
+from scbinfer.reading.values import blank, counts, flags, identities
 
 type Built = tuple[Kind, pd.DataFrame, dict[str, str]]
 
@@ -40,6 +40,8 @@ def marks_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Bui
     headers = sheet.headers | {"crypts": sheet.headers["total"]}
     if "patch" in cells:
         log.notes.append("The wholly marked crypts are the sum of the patches: each is one fixed clone.")
+        if "monoclonal" in cells:
+            log.notes.append(f"The column {quote(headers['monoclonal'])} is not used beside the patches.")
         line = [cells["sheet"], cells["line"]] if "patch" in sheet.across else [table[name] for name in table]
         table["whole"], headers["whole"] = (
             _patches(sheet, log).groupby(line).transform("sum"),
@@ -75,6 +77,9 @@ def patches_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> B
 
     sizes = each(sheet.cells["patch"], size)
     table["size"], table["or_more"] = sizes.str[0].astype(int), sizes.str[1].astype(bool)
+    if "or_more" in sheet.cells:
+        log.reject(sheet, "or_more", flags(sheet.cells["or_more"]).isna(), "is not true or false.")
+        table["or_more"] |= flags(sheet.cells["or_more"]) == 1
     remedy = "is not a number of crypts in a patch. For clones after a pulse, set --column time=HEADER."
     log.reject(sheet, "patch", table["size"] < 1, remedy)
     least = table["size"][table["or_more"]].groupby(table["subject"]).min()
@@ -83,7 +88,10 @@ def patches_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> B
     table["count"] = _patches(sheet, log)
     if not table["count"].any():
         raise InputError(f"{sheet.place} holds no patches: every count is 0.")
-    return "patches", _summed(sheet, table, ["count"], log), sheet.headers | {"size": sheet.headers["patch"]}
+    used = {
+        name: text for name, text in sheet.headers.items() if name not in ("total", "partial", "monoclonal")
+    }
+    return "patches", _summed(sheet, table, ["count"], log), used | {"size": used["patch"]}
 
 
 def _subjects(sheet: Sheet, reading: Reading, target: Target, log: Log) -> tuple[Sheet, pd.DataFrame]:

@@ -9,7 +9,7 @@ from scbinfer.errors import InputError
 from scbinfer.reading.labels import date_in, is_full, plain, said
 from scbinfer.reading.records import MOST_PARTS
 from scbinfer.reading.sheet import Answers, Log, Sheet, each, quote, text_of
-from scbinfer.reading.units import fold, says_percent, unit_in
+from scbinfer.reading.units import LENGTHS, fold, says_percent, unit_in
 from scbinfer.reading.values import counts
 from scbinfer.reading.vocabulary import PARTIAL, PARTS
 
@@ -19,7 +19,7 @@ _WRITTEN = re.compile(r"'?(\d{1,9}[.,]?\d*|[.,]\d+) ?(?:(%)|(?:/|out of|of) ?(\d
 
 def in_parts(sheet: Sheet, setting: int | None, log: Log) -> tuple[pd.Series, pd.Series]:
     header = sheet.headers["size"] if "size" not in sheet.across and sheet.sources["size"] != "values" else ""
-    if unit_in(header) not in (None, "%"):
+    if unit_in(header) in (*LENGTHS, "degree"):
         raise InputError(
             f"{sheet.place}: {quote(header)} is not in parts of a crypt, degrees or cells. Convert it."
         )
@@ -141,6 +141,7 @@ def _undated(
 
 def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> float:
     """The number of parts is never guessed."""
+    log.check()
     source, largest = sheet.sources["size"], int(sizes.max()) if len(sizes) else 0
     answers: Answers = {}
     for parts in sorted({4, 8, 16, largest} if largest else {4, 5, 6, 8, 10, 12, 16}):
@@ -151,6 +152,7 @@ def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> f
             answers[f"Parts of a crypt that was divided into {parts}"] = ["--parts", str(parts)]
     if largest:
         answers["Numbers of labelled cells"] = ["--column", f"cells={source}"]
+        answers["Crypts in a patch, with marks that arise through life"] = ["--kind", "patches"]
     if 20 < largest <= 360:
         answers["Angles, in degrees"] = ["--column", f"angle={source}"]
     problem = (

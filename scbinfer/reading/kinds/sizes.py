@@ -203,7 +203,20 @@ def _clones(sheet: Sheet, table: pd.DataFrame, measure: str, reading: Reading, l
             remedy,
         )
         return count
-    count = counts(sheet, name, log, out_of(cells[name], ratios=False)[0])
+    above, below = out_of(cells[name])
+    count = counts(sheet, name, log, above)
+    remedy = "is not out of the clones of its time. Write the count alone."
+    log.reject(sheet, name, (counts(sheet, name, log, below) - sums).abs() > 0, remedy)
+    once = tally.is_unique and table["time"].nunique() > 1 and (count > 3).all() and not sheet.across
+    if (
+        once
+        and "count" not in reading.columns
+        and "parts" not in cells
+        and "/" not in str(cells[measure].iloc[0])
+    ):
+        problem = f"{place} has one size for each time, as a table of means has. Means cannot be fitted."
+        answers = {"Yes, they are counts": ["--column", f"count={sheet.sources[name]}"]}
+        log.ask(problem, "Had all the clones of each time just that size?", sheet.range(measure), answers)
     total = counts(sheet, "total", Log()) if "total" in cells else pd.Series(np.nan, index=cells.index)
     along = count.groupby([cells["sheet"], cells["line"]]).transform("sum")
     wrong = ((total - count.groupby(tally).transform("sum")).abs() > 0) & (total != along)

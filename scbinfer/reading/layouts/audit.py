@@ -4,6 +4,8 @@ Structure decides: a sum of the others, a running number, a share of the counts,
 data. Words only excuse the usual remarks and identifiers.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,14 +14,25 @@ from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.labels import said
 from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import keep
-from scbinfer.reading.layouts.missing import MEANS, fits, trailing
+from scbinfer.reading.layouts.missing import MEANS, either_way, fits, trailing
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Answers, Log, Sheet, quote, some
 from scbinfer.reading.units import fold
-from scbinfer.reading.values import amounts, labels, runs
-from scbinfer.reading.vocabulary import ASIDES, BATCHES, COLOURS, CONDITIONS, COUNTED, DISCARD, KEYS, meanings
+from scbinfer.reading.values import amounts, flags, labels, runs
+from scbinfer.reading.vocabulary import (
+    ASIDES,
+    BATCHES,
+    COLOURS,
+    CONDITIONS,
+    COUNTED,
+    DISCARD,
+    KEYS,
+    REMARKS,
+    meanings,
+)
 
 _MOST_KINDS = 8  # a column with more values names individuals, not conditions
+_SCALES = (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
 _PLACES = {HEADER: "the words in the header", HEADING: "the headings", SHEET: "the sheets"}
 
 
@@ -37,16 +50,10 @@ def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
         log.notes.append(f"Columns not used: {some(map(quote, unused), 40)}.")
     settled = {layout.flag(j) for j, column in enumerate(layout.columns) if column.holds == IGNORED}
     settled |= {name for name in texts if OUTSIDE.fullmatch(name) and name in map(fold, reading.ignore)}
-    settled |= {
-        name
-        for name in texts
-        if any(text.startswith(f"{name}=") for text in reading.ignore)
-        and (texts[name].loc[sheet.cells.index] == "").all()
-    }
     doubted = []
     for name in (name for name in texts if name not in settled):
         text = texts[name].loc[sheet.cells.index]
-        if _excused(name, text):
+        if _excused(sheet, name, text):
             if tallied and COLOURS.search(fold(name)) and name not in summed and text.nunique() > 1:
                 (log.assumptions if _counted(sheet) else log.notes).append(_pooled(name))
         elif _is_ours(sheet, name) and text.nunique() > 1:
@@ -67,7 +74,8 @@ def _pooled(name: str) -> str:
 def _is_ours(sheet: Sheet, name: str) -> bool:
     """Whether this is the column of groups in a table as we bundle or simulate it, whose meaning is known."""
     headers = {sheet.headers[own] for own in sheet.headers if own != "animal"}
-    return name == "genotype" and ("synthetic" in headers or headers == {"time", "size", "parts", "count"})
+    simulated = "synthetic" in sheet.cells and (flags(sheet.cells["synthetic"]) == 1).all()
+    return name == "genotype" and (simulated or headers == {"time", "size", "parts", "count"})
 
 
 def _may_label(cells: pd.Series) -> bool:
@@ -143,10 +151,17 @@ def _doubt_running_count(sheet: Sheet, reading: Reading, log: Log) -> None:
             )
 
 
-def _excused(name: str, text: pd.Series) -> bool:
-    """Remarks and identifiers, unless they say that a line should not count."""
-    aside = ASIDES.search(fold(name)) and not CONDITIONS.search(fold(name)) and not OUTSIDE.fullmatch(name)
-    return bool(aside) and not any(DISCARD.search(own.casefold()) for own in text.unique())
+def _excused(sheet: Sheet, name: str, text: pd.Series) -> bool:
+    """Remarks and identifiers, unless they say that a line should not count, or hold the names of groups."""
+    if not ASIDES.search(fold(name)) or CONDITIONS.search(fold(name)):
+        return False
+    if REMARKS.search(fold(name)) and _counted(sheet) and 1 < text.nunique() <= _MOST_KINDS:
+        return not (_key(sheet, *KEYS, "animal", "group").duplicated().mean() >= 0.5 or _discards(text))
+    return not _discards(text)
+
+
+def _discards(text: pd.Series) -> bool:
+    return bool(DISCARD.search("\n".join(text.unique()).casefold()))
 
 
 def _matters(sheet: Sheet, name: str, text: pd.Series) -> bool:
@@ -158,6 +173,12 @@ def _matters(sheet: Sheet, name: str, text: pd.Series) -> bool:
     uncounted = not counted and "clone" not in cells and "row" not in cells
     if distinct == 1:  # unless it could be the count of a table with one line for each size
         single = cells["line"].nunique() == 1
+        if (
+            numeric
+            and counted in (["survived"], ["lost"], ["monoclonal"])
+            and "/" not in str(cells[counted[0]].iloc[0])
+        ):
+            return bool(numbers.iloc[0] >= amounts(cells[counted[0]]).max() > 1)  # it could be the total
         return numeric and (
             bool(sheet.across) if single else uncounted and alone and bool(numbers.iloc[0] > 1)
         )
@@ -166,7 +187,8 @@ def _matters(sheet: Sheet, name: str, text: pd.Series) -> bool:
     if (
         OUTSIDE.fullmatch(name)
         or CONDITIONS.search(fold(name))
-        or DISCARD.search(fold(" ".join([name, *text.unique()[:1000]])))
+        or DISCARD.search(fold(name))
+        or (not numeric and _discards(text))
     ):
         return not ("group" in cells and _follows(text, _key(sheet, "group")))
     for own in {"animal", "group", "clone"} & {*cells}:  # a second name for each
@@ -210,31 +232,26 @@ def _restates(sheet: Sheet, headings: pd.Series, alone: bool) -> bool:
 
 def _derived(sheet: Sheet, numbers: pd.Series, counted: list[str]) -> bool:
     """Whether numbers only restate the table: as a sum, a difference, a share, a running sum or a label."""
-    cells = sheet.cells
-    values = {name: amounts(cells[name]).fillna(0) for name in counted}
-    tally = [_key(sheet, "time", "animal", "group", "block", "sheet"), _key(sheet, "line", "sheet")]
-    totals = [own.groupby(key).transform("sum") for own in values.values() for key in tally]
-    pairs = [(a, b) for a in values.values() for b in values.values() if a is not b]
-    totals += [a + b for a, b in pairs] + [a - b for a, b in pairs] + list(values.values())
-    tops = [
-        *values.values(),
-        *(own.groupby(tally[0]).cumsum() for own in values.values()),
-        *totals[-len(values) - len(pairs) :],
-    ]
-    known = numbers.notna()
-    digits = next((n for n in range(6) if np.allclose(numbers[known], numbers[known].round(n), rtol=0)), 6)
-    shares = (scale * top / total.where(total > 0) for top in tops for total in totals for scale in (1, 100))
-    restated = [
-        scale * amounts(cells[name], whole=True)
-        for name in (*KEYS, *counted)
-        if name in cells
-        for scale in (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
-    ]
+    known = numbers.notna().to_numpy()
+    values, given = [amounts(sheet.cells[name]).fillna(0) for name in counted], numbers.to_numpy()[known]
+    tallies = [_key(sheet, "time", "animal", "group", "block", "sheet"), _key(sheet, "line", "sheet")]
+    sums = [own.groupby(key).transform("sum") for own in values for key in tallies]
+    sums += [own.groupby(tallies[0]).cumsum() for own in values]
+    sums += [a + sign * b for a in values for b in values if a is not b for sign in (1, -1)]
+    wholes = [own.to_numpy(dtype=float)[known] for own in (*values, *sums)]
+    if any(np.array_equal(given, own) for own in wholes):
+        return True
+    for name in (name for name in (*KEYS, *counted) if name in sheet.cells):  # in another unit
+        other = amounts(sheet.cells[name], whole=True).to_numpy()[known]
+        if len(set(given)) > 1 and any(np.allclose(given, scale * other, 0.01) for scale in _SCALES):
+            return True
+    digits = next((n for n in range(6) if np.array_equal(given, given.round(n))), 6)
     return any(
-        ((numbers - own).abs()[known & own.notna()] <= 0.51 * 10.0**-digits).all()
-        and own[known].nunique() > 1
-        for group in (totals, tops, restated, shares)
-        for own in group
+        np.allclose(given, scale * top / np.maximum(whole, 1), 0, 0.51 * 10.0**-digits)
+        for scale in (1, 100)
+        if scale * 10**digits >= 100 and len(set(given)) > 1
+        for top in wholes
+        for whole in wholes
     )
 
 
@@ -257,89 +274,121 @@ def _divides_cells(sheet: Sheet, name: str, text: pd.Series) -> bool:
 
 def _block_of_counts(sheet: Sheet, layout: Layout, doubted: list[str]) -> list[str]:
     """Neighbouring columns that could each be the counts of one mouse or one group."""
-    if layout.values or _counted(sheet) or not FAMILIES[layout.kind].values:
+    counts = [j for name, j in layout.named.items() if name in COUNTED]
+    if (
+        layout.values
+        or len(counts) > 1
+        or FAMILIES[layout.kind].values != "count"
+        or "monoclonal" in sheet.cells
+    ):
         return []
-    columns = [
-        j
-        for j in range(len(layout.columns))
-        if layout.flag(j) in doubted and fits("count", sheet.spare[layout.flag(j)])
-    ]
-    return [layout.flag(j) for j in trailing(columns)] if len(trailing(columns)) > 1 else []
+    names = {j: layout.flag(j) for j in range(len(layout.columns))}
+    block = trailing(
+        [
+            j
+            for j, name in names.items()
+            if j in counts or (name in doubted and fits("count", sheet.spare[name]))
+        ]
+    )
+    return [names[j] for j in block if j not in counts] if len(block) > 1 and {*counts} <= {*block} else []
 
 
 def _ask(sheet: Sheet, layout: Layout, name: str, text: pd.Series, block: list[str], log: Log) -> None:
-    cells, origin, distinct = sheet.cells, sheet.origins[0], list(text.unique())
-    columns = [j for own in block or [name] if (j := locate(own, layout.headers)) is not None]
-    uses = FAMILIES[layout.kind].uses.split()
+    cells, origin, names = sheet.cells, sheet.origins[0], block or [name]
+    columns = [j for own in names if (j := locate(own, layout.headers)) is not None]
+    numeric, distinct = bool(columns) and amounts(text).notna().mean() > 0.5, list(text.unique())
     answers: Answers = {}
-    numeric = bool(columns) and amounts(text).notna().any()
     if block:
         answers["Counts of clones, a column for each mouse or group"] = ["--column", f"count={VALUES}"]
-    for own in ("count", "total", "fraction", "parts", "lost", "partial", "monoclonal") if columns else ():
-        wanted = {
-            "count": not _counted(sheet),
-            "fraction": not _counted(sheet),
-            "parts": "size" in cells and len(distinct) < 4,
-            "lost": "survived" in cells and "total" not in cells,
-            "partial": "monoclonal" in cells,
-            "monoclonal": "partial" in cells,
-            "total": bool(_counted(sheet)) and "count" not in cells,
+    if columns:
+        answers |= {
+            f"{MEANS[own]}{f': {quote(column)}' * (len(names) > 1)}": ["--column", f"{own}={column}"]
+            for column in names
+            for own in _wanted(sheet, layout)
+            if fits(own, sheet.spare[column])
+            and (own, fits("count", text)) != ("fraction", True)
+            and (own != "parts" or len(distinct) < 4)
         }
-        if (
-            own in uses
-            and own not in cells
-            and wanted[own]
-            and fits(own, text)
-            and (own != "fraction" or not fits("count", text))
-        ):
-            answers[MEANS[own]] = ["--column", f"{own}={name}"]
-    labelling = 1 < len(distinct) <= max(len(text) / 2, 2 * bool(not columns) * len(text), 2) and not block
-    if labelling and "group" not in cells and len(distinct) <= 50 and "" not in distinct:
-        answers["Groups to fit apart or to compare, such as genotypes"] = ["--by", name]
-    for own in ("animal", "image", "clone") if labelling else ():
-        if (
-            own in uses
-            and own not in cells
-            and "" not in distinct
-            and (own != "clone" or "x" in cells or "distance" in cells or "row" in cells)
-        ):
-            answers[MEANS[own]] = ["--column", f"{own}={name}"]
-    if "row" in cells and not _counted(sheet) and "clone" not in cells and columns:
-        answers.setdefault(MEANS["clone"], ["--column", f"clone={name}"])
-    if numeric and {"size", "angle"} & {*sheet.across} and not block:
+    elif layout.kind == "survival" and not {"total", "lost"} & {*cells} and _counted(sheet):
+        answers |= (
+            either_way(distinct, ("kept", "lost"), ("kept", "total"))
+            if name.startswith(HEADER) and sheet.across
+            else {}
+        )
+    if (
+        numeric
+        and "size" in sheet.across
+        and not any(re.fullmatch(r"(\d+)/\1|full", own) for own in set(cells["size"]))
+    ):
         answers["The count of full crypts"] = ["--rename", f"{name}=full"]
-    marks = [own for own in distinct if DISCARD.search(own.casefold())] or [own for own in distinct if own]
-    if labelling and (len(marks) <= 3 or marks != [own for own in distinct if own]):
-        for chosen in [marks] if "" in distinct or len(marks) < len(distinct) else [[own] for own in marks]:
-            answers[f"Leave out where it is {some(map(quote, chosen))}"] = [
-                w for own in chosen for w in ("--ignore", f"{name}={own}")
-            ] + ["--ignore", name] * (len(distinct) - len(chosen) > 1 and _excused(name, text[:0]))
+    if len(names) == 1 and (not numeric or len(distinct) <= max(len(text) / 2, 2)):
+        answers |= _as_labels(sheet, layout, name, distinct)
     if name == SHEET and not columns:
         answers |= {f"Read only {quote(own)}": ["--sheet", own] for own in distinct[:12]}
     nothing = "Nothing that the fit needs" if columns else "Parts of one sample, to be added together"
-    answers[nothing] = [word for own in block or [name] for word in ("--ignore", own)]
+    answers[nothing] = [word for own in names for word in ("--ignore", own)]
+
     lines = cells["line"][cells["sheet"] == cells["sheet"].iloc[0]]
     if columns:
-        where, subject = origin.range(lines, columns), some(map(quote, block or [name]))
+        where, subject = origin.range(lines, columns), some(map(quote, names))
         problem = f"the {'numbers' if numeric else 'labels'} in {where} ({subject}) are not explained."
         if numeric and sheet.across:
-            problem += f" If they are data, head them like {quote(layout.columns[layout.values[0]].header)}."
-        ask = f"What {'do' if block else 'does'} {subject} hold?"
+            problem += f" If they are data, head them like {quote(layout.headers[layout.values[0]])}."
+        ask = f"What {'do' if len(names) > 1 else 'does'} {subject} hold?"
     else:
         place, shown = _PLACES[name.split()[0]], some(quote(own or "nothing") for own in distinct)
-        where = (
-            origin.range(layout.header or 0, layout.values)
-            if name.startswith(HEADER)
-            else origin.range(lines, 0)
-        )
+        where = origin.range(*(layout.header or 0, layout.values) if name.startswith(HEADER) else (lines, 0))
         problem = f"{place} divide the table into {shown}, which are never pooled without asking."
         if name == SHEET:
             problem = f"the sheets {shown} each hold data."
-        elif (
-            name.startswith(HEADER)
-            and cells.duplicated(["line", *sheet.across]).any()
-            and "time" in sheet.across
-        ):
+        elif name.startswith(HEADER) and "time" in sheet.across and cells.duplicated(["line", "time"]).any():
             problem = f"the header repeats a time, for {shown}."
         ask = f"What do {place} ({shown}) tell apart?"
     log.ask(f"{sheet.place}: {problem}", ask, where, answers)
+
+
+def _wanted(sheet: Sheet, layout: Layout) -> list[str]:
+    """The columns of numbers that this table could still use."""
+    has, counted = sheet.cells.columns, bool(_counted(sheet))
+    wanted = {
+        "count": not counted and "monoclonal" not in has,
+        "lost": "survived" in has and "total" not in has and counted,
+        "survived": "lost" in has and "total" not in has and counted,
+        "partial": "monoclonal" in has or "patch" in has,
+        "total": counted and ("count" not in has or "patch" in has),
+        "fraction": not counted and "row" not in has,
+        "parts": "size" in has,
+    }
+    return [
+        name
+        for name, so in wanted.items()
+        if so and name not in has and name in FAMILIES[layout.kind].uses.split()
+    ]
+
+
+def _as_labels(sheet: Sheet, layout: Layout, name: str, distinct: list[str]) -> Answers:
+    """The things that a few labels could tell apart, and the lines that they could mark for leaving out."""
+    answers: Answers = {}
+    if "" not in distinct and len(distinct) > 1:
+        if "group" not in sheet.cells and len(distinct) <= 50:
+            answers["Groups to fit apart or to compare, such as genotypes"] = ["--by", name]
+        for own in ("animal", "image", "clone"):
+            if (
+                own in FAMILIES[layout.kind].uses.split()
+                and own not in sheet.cells
+                and (own != "clone" or not _counted(sheet))
+            ):
+                answers[MEANS[own]] = ["--column", f"{own}={name}"]
+    written = [own for own in distinct if own]
+    flagged = [own for own in written if DISCARD.search(own.casefold())]
+    choices = (
+        [flagged]
+        if flagged
+        else [written]
+        if "" in distinct
+        else [[own] for own in written] * (1 < len(written) <= 3)
+    )
+    for chosen in (own for own in choices if 0 < len(own) <= 20):
+        arguments = [word for own in chosen for word in ("--ignore", f"{name}={own}")]
+        answers[f"Leave out where it is {some(map(quote, chosen))}"] = arguments
+    return answers

@@ -25,11 +25,23 @@ from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, quote, some
 from scbinfer.reading.units import SECONDS, fold, says_percent, unit_in
 from scbinfer.reading.values import is_value
-from scbinfer.reading.vocabulary import ASIDES, COUNTED, FATES, KEYS, PARTIAL, SIZES, TERSE, WEAK, meanings
+from scbinfer.reading.vocabulary import (
+    ASIDES,
+    COUNTED,
+    FATES,
+    KEYS,
+    MEASURED,
+    PARTIAL,
+    SIZES,
+    TERSE,
+    WEAK,
+    meanings,
+)
 
 type Candidates = dict[str, list[tuple[int, int]]]  # our name -> the rank and the column of each
 
 _SIZED = ("size", "angle", "cells", "patch")
+_ABOUT = ("total", "fraction", "spread")  # what may only sum up the columns beside it
 _ANY_WILL_DO = ("z", "slice", "unit", "image", "label", "frame", "spread")
 _UNUSED = {
     "clone",
@@ -149,11 +161,13 @@ def _candidates(
         known = {napari[j]: 1} if j in napari else meanings(text) or meanings((header.stack(j) or [""])[-1])
         # A corner may name what runs along the header, so the cells under it speak for themselves.
         own = _by_content(header.cells(j))
-        corner = j == first and (j + 1 == len(names) or own != _by_content(header.cells(j + 1)))
+        apart = all(
+            own != _by_content(header.cells(k)) for k in (j - 1, j + 1) if own and 0 <= k < len(names)
+        )
         vague = not known.keys() & {own, "age", *COUNTED}
         if own == "fate" and "monoclonal" not in known and not said(text).keys() & {"time", "animal"}:
             known = {"size": 1}
-        elif own not in ("", "fate") and vague and (corner or not header.stack(j)):
+        elif own not in ("", "fate") and vague and apart and (j == first or not header.stack(j)):
             known = {own: 1}
         for name, rank in known.items():
             if name not in given and name not in outside and j not in {*given.values(), *ignored}:
@@ -163,11 +177,13 @@ def _candidates(
 
 def _by_content(cells: Text) -> str:
     """What a column is, if its cells are like 'Row 0', 'Day 3', '3/8' or 'partial'."""
-    if any(PARTIAL.fullmatch(fold(text)) for text in cells) and any(map(is_full, cells)):
+    if any(map(is_full, cells)) and all(
+        not is_value(t) or is_full(t) or PARTIAL.fullmatch(fold(t)) for t in cells
+    ):
         return "fate"
     labels = [said(text) for text in cells[:8] if re.search(r"\d", plain(text))]
     for axis in ("time", "row", "size", "cells", "angle"):
-        hits = [own[axis] for own in labels if axis in own and "rest" not in own]
+        hits = [own[axis] for own in labels if axis in own and (axis == "time" or "rest" not in own)]
         if axis == "size" and not (
             _fractions(hits)
             or any(text[0].isalpha() for text in cells[:1] + cells[1:2] if said(text).get("size"))
@@ -241,11 +257,22 @@ def _values(
         header, free, wanted, _number_axis(header, free, sure, outside, elsewhere), elsewhere, reading
     )
     axes = {name for labels in values.values() for name in labels} & {*AXES}
+    headless = [
+        j for j in range(len(header.own[0])) if not header.stack(j) and j not in taken and header.cells(j)
+    ]
+    if axes and values and all(j + 1 in headless for j in values):  # a header over each set of replicates
+        for j in (j for j in headless if j - 1 in values):
+            values[j] = dict(values[j - 1])
     for axis in axes & {*_SIZED}:  # beside 7/8, 'Monoclonal' is a size; before fullx2, 'full' is one crypt
         sized = [j for j in values if axis in values[j]]
         for j in {*range(len(header.own[0]))} - ignored - {*sized}:
             text = (header.stack(j) or [""])[-1]
-            if is_full(reading.rename.get(text, text)) and (axis != "patch" or j + 1 == sized[0]):
+            counted = any(re.fullmatch(r"(\d+)/\1", values[k][axis]) for k in sized)
+            if (
+                is_full(reading.rename.get(text, text))
+                and not counted
+                and (axis != "patch" or j + 1 == sized[0])
+            ):
                 upper = labels_of(
                     replace(header, spanned=header.spanned[:-1]), [j], wanted, "", elsewhere, reading
                 )
@@ -267,7 +294,13 @@ def _values(
         or (own.get("holds") and words.count(own["holds"]) > 1 and len(own) > 1 and own["holds"] not in sure)
     }
     if VALUES in elsewhere.values() and not chosen:
-        return {j: values[j] for j in trailing([j for j in values if header.cells(j)]) if values[j]}
+        block = trailing(
+            [j for j in sorted({*values, *headless}) if header.cells(j)[:4] not in ([], [*"1234"])]
+        )
+        return {
+            j: {HEADER: " ".join(header.stack(j))} if header.stack(j) else {"replicate": str(j)}
+            for j in block
+        }
     return chosen if len(chosen) > 1 else {}
 
 
@@ -340,6 +373,8 @@ def labels_of(
             continue
         rest = {}
         for j, fact in facts.items():
+            if fact.get("rest") in reading.rename:
+                fact |= said(reading.rename[fact.pop("rest")], wanted)
             if number := fact.pop("number", ""):
                 fact[numbers if numbers and numbers not in labels[j] else "rest"] = number
             if (
@@ -376,7 +411,7 @@ def _listed(
         j not in known and header.cells(j) and not ASIDES.search(fold(name)) for j, name in enumerate(names)
     ):
         return ""
-    cells = [text for j in values for text in header.cells(j)]
+    cells = [text for j in values for text in header.cells(j) if is_value(text)]
     titled = [
         name
         for line in [*header.above, *header.own[:-1]]
@@ -384,7 +419,8 @@ def _listed(
         for name in meanings(text)
         if name in _SIZED
     ]
-    words = all(is_full(text) or PARTIAL.fullmatch(fold(text)) for text in cells)
+    titled += ["angle"] * any(text.endswith("°") for text in cells)
+    words = cells and all(is_full(text) or PARTIAL.fullmatch(fold(text)) for text in cells)
     within = reading.parts and all(text.isdecimal() and 0 < int(text) <= reading.parts for text in cells)
     return titled[0] if titled else "size" if _fractions(cells) or words or within else ""
 
@@ -418,7 +454,7 @@ def _value_columns(
     ):
         usual = "lost"
     columns, groups = {}, dict[tuple[tuple[str, str], ...], list[int]]()
-    mice = all("animal" in own for own in values.values() if own.get("holds") != "total")
+    mice = all("animal" in own for own in values.values() if own.get("holds") not in _ABOUT)
     for j, own in values.items():
         labels = {
             name: text
@@ -429,20 +465,21 @@ def _value_columns(
             labels[HEADER] = f"{labels.pop('animal')} {labels.get(HEADER, '')}".strip()
         elif "animal" in labels and (kind == "survival" or labels["animal"] not in header.stack(j)):
             labels["animal"] = fold(labels["animal"])
-        columns[j] = Column(" ".join(header.stack(j)), block or own.get("holds", usual), labels)
+        columns[j] = Column(
+            " ".join(header.stack(j)) or f"column {j + 1}", block or own.get("holds", usual), labels
+        )
         groups.setdefault(tuple(sorted(labels.items())), []).append(j)
     uses = FAMILIES[kind].uses.split() if kind else []
-    totals_only = all(column.holds in ("total", "fraction", "spread") for column in columns.values())
+    totals_only = all(column.holds in _ABOUT for column in columns.values())
     for group in groups.values():
+        alone = all(columns[j].holds in _ABOUT for j in group)
         for j in group:
-            holds, alone = columns[j].holds, all(columns[k].holds in ("total", "fraction") for k in group)
+            holds = columns[j].holds
             if holds == "total" and totals_only and "count" in uses and "monoclonal" not in found:
                 holds = "count"
             elif holds == "count" and kind == "survival":
                 holds = "survived" if len(group) == 1 else "total"
-            elif kind and (
-                (holds == "spread" and holds not in uses) or (holds == "total" and alone and not totals_only)
-            ):
+            elif kind and ((holds == "spread" and holds not in uses) or (alone and not totals_only)):
                 holds = IGNORED  # an error beside a mean, or the sum of the columns beside it
             columns[j] = replace(columns[j], holds=holds)
     kept = {j: c for j, c in columns.items() if c.labels and (not kind or c.holds in (*uses, IGNORED))}
@@ -506,17 +543,28 @@ def _with_named(grid: Grid, layout: Layout, found: Candidates, reading: Reading,
                 f"{either}; {quote(columns[chosen].header)} was used. --column {flag}=HEADER decides it."
             )
             columns = [replace(c, holds=IGNORED) if j in rivals else c for j, c in enumerate(columns)]
+    if {"animal", "replicate"} & {*layout.labels}:  # the mice's own counts are there
+        columns = [
+            replace(c, holds=IGNORED) if c.holds == "spread" or fold(c.header) in ("mean", "average") else c
+            for c in columns
+        ]
     for name in found.keys() & _UNUSED - {*uses}:
         for j in (j for rank, j in found[name] if rank < WEAK and not columns[j].holds):
             columns[j] = replace(columns[j], holds=IGNORED)
-    return replace(layout, columns=tuple(columns))
+    layout = replace(layout, columns=tuple(columns))
+    whole = (
+        layout.kind
+        and not FAMILIES[layout.kind].lacks(layout.has)
+        and (layout.values or layout.named.keys() & {*MEASURED})
+    )
+    return layout if whole else replace(layout, kind="")
 
 
 def _too_weak(name: str, layout: Layout, found: Candidates) -> int:
     if layout.kind in ("positions", "distances"):  # in exports, ID numbers the cells and Min is an intensity
         return {"clone": WEAK, "time": TERSE}.get(name, TERSE + 1)
     spare = (name in ("lost", "fraction") and "survived" in found) or (
-        name == "total" and layout.kind != "survival"
+        name == "total" and layout.kind == "sizes"
     )
     return WEAK if spare or (name in ("monoclonal", *_SIZED) and layout.values) else TERSE + 1
 

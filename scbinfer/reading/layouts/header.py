@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from scbinfer.reading.cells.grid import Grid
+from scbinfer.reading.cells.grid import WIDEST, Grid
 from scbinfer.reading.labels import date_in, said
 from scbinfer.reading.layouts.layout import Layout
 from scbinfer.reading.units import UNITS, fold
@@ -39,6 +39,8 @@ def head(grid: Grid) -> dict[int, Text]:
     )
     found = dict(islice(((i, line) for i, line in lines if any(line)), SEARCHED + 20))
     width = max((j for line in found.values() for j, text in enumerate(line) if text), default=0) + 1
+    later = (grid.cells[:, width:WIDEST] != "").any(axis=0)  # a remark far down counts too
+    width += int(later.nonzero()[0].max(initial=-1)) + 1
     return {i: line[:width] for i, line in found.items()}
 
 
@@ -55,18 +57,23 @@ def is_data(line: Text, following: Text) -> bool:
     pairs = list(zip(line, following, strict=True))
     corner = next(j for j, pair in enumerate(pairs) if any(pair))
     rises = any(rank(top) < rank(low) for j, (top, low) in enumerate(pairs) if top or j == corner)
-    return any(rank(text) == 2 for text in line) and not rises
+    sizes = sum("/" in top and low.isdecimal() for top, low in pairs) > 1  # 1/8 and 2/8 over their counts
+    return any(rank(text) == 2 for text in line) and not (rises or sizes)
 
 
 def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
     """For each line that could end a header, from the top: that header with and without the lines above."""
     numbers, texts = list(lines), list(lines.values())
-    data = [is_data(line, following) for line, following in zip(texts, [*texts[1:], texts[-1]], strict=True)]
+    data = [
+        is_data(line, following) and not meanings(line[0])
+        for line, following in zip(texts, [*texts[1:], texts[-1]], strict=True)
+    ]
+    data[0] &= bool(texts[0][0])  # a first line of numbers with an empty corner heads the columns
     for k, line in enumerate(texts[:SEARCHED]):
         if data[k] and not any(map(meanings, line)):
             continue
         top = k
-        while top > max(k - 3, 0) and _spans(texts[top - 1], line) and sum(data[:top]) < 2:
+        while top > max(k - 3, 0) and _spans(texts[top - 1], line) and not any(data[:top]):
             top -= 1
         yield [at(grid, lines, tuple(numbers[first : k + 1])) for first in dict.fromkeys((top, k))]
 
@@ -134,9 +141,15 @@ def continues(header: Header, layout: Layout) -> bool:
         meanings(text).keys() & {*KEYS} for text in filled if len(text) > 1 and not re.search(r"\d", text)
     ):
         return True
+    if len(filled) > sum(map(bool, header.own[-1])) == 1 and not is_data(
+        line, header.below[1 % len(header.below)]
+    ):
+        return True  # this is a title
     keys = [j for name, j in layout.named.items() if name in KEYS]
     wordy = not any(
         NUMERIC.fullmatch(text) or (fold(text) in FLAGS and not meanings(text)) for text in filled
     )
+    if wordy and len({line[j] for j in layout.values} - {""}) > 1:
+        return True
     open_ended = bool(layout.values or not layout.kind)
     return open_ended and all(line[j] in ("", header.own[-1][j]) for j in keys) and (bool(keys) or wordy)

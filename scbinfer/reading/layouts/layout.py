@@ -10,9 +10,9 @@ from typing import Any
 from scbinfer.errors import InputError
 from scbinfer.files import check_writable, staged
 from scbinfer.reading.kinds import FAMILIES
-from scbinfer.reading.labels import AXES
 from scbinfer.reading.records import Reading
 from scbinfer.reading.units import fold
+from scbinfer.reading.vocabulary import NAMES
 
 VERSION = 1
 IGNORED = "ignored"
@@ -149,7 +149,7 @@ def _layout(table: dict[str, Any]) -> Layout:
     layout = Layout(table["kind"], table["sheet"], header, range(table["first_line"])[-1], columns, outside)
     _texts(layout.sheet, *outside.values(), *(t for c in columns for t in (c.header, *c.labels.values())))
     family = FAMILIES[layout.kind]
-    known = {*family.uses.split(), *AXES, "replicate", *filter(OUTSIDE.fullmatch, layout.has)}
+    known = {*family.uses.split(), *NAMES, "replicate", *filter(OUTSIDE.fullmatch, layout.has)}
     if layout.has - known or family.lacks(layout.has) or not all(map(OUTSIDE.fullmatch, outside.values())):
         raise ValueError("Its columns make no table of its kind.")
     return layout

@@ -12,7 +12,7 @@ from scbinfer.reading.labels import said
 from scbinfer.reading.layouts.layout import HEADING, IGNORED, Layout
 from scbinfer.reading.sheet import Log, text_of
 from scbinfer.reading.units import fold
-from scbinfer.reading.values import amounts, is_value, usable
+from scbinfer.reading.values import amounts, is_value, suits, usable
 from scbinfer.reading.vocabulary import (
     ASIDES,
     COLOURS,
@@ -51,6 +51,8 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
     keys = keys or {layout.columns[layout.values[0]].holds: layout.values[0]}
     body = np.arange(layout.start, len(cells))
     odd = ~np.logical_and.reduce([usable(cells[layout.start :, j], name) for name, j in keys.items()])
+    for i in layout.header[-1:] if not keys.keys() & {*KEYS} else ():  # 1/8 could pass for a value
+        odd |= cells[layout.start :, measured[0]] == cells[i, measured[0]]
     empty = np.zeros(len(body), dtype=bool)
     empty[odd] = (cells[body[odd]] == "").all(axis=1)
     body, odd = body[~empty], odd[~empty]
@@ -58,12 +60,21 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
     roles = dict.fromkeys(
         body[_summaries(grid, layout, body, odd, [*keys.values()], tallied)].tolist(), "total"
     )
-    own, header = [[fold(t) for t in grid.texts(i)] for i in layout.header], {}
+    own = [[fold(t) for t in grid.texts(i)] for i in layout.header]
     for i in body[odd].tolist():
         line = grid.texts(i)
         if role := _role(line, own, measured, keys, layout):
-            roles[i] = roles.get(i, role) if role != "header" else role
-            header[i] = line
+            heads = role == "header" or (
+                role == "heading"
+                and sum(map(bool, line)) == 1
+                and i < body[-1]
+                and not odd[body.searchsorted(i) + 1 :][:2].all()
+            )
+            roles[i] = role if heads else roles.get(i, role)
+        if roles.get(i) == "heading" and len({line[j] for j in layout.values if j < len(line)} - {""}) > 1:
+            problem = f"{origin.where(i)}: these words differ between the columns. If they are labels, put them in the header."
+            answers = {"No, leave the line out": ["--ignore", f"{origin.name}!{i + 1}:{i + 1}"]}
+            log.ask(problem, f"Does line {i + 1} matter?", origin.range(i, measured), answers)
         if roles.get(i) == "other table":
             raise InputError(
                 f"{origin.where(i)}: a second table begins, with other columns. Give each table a file or a "
@@ -110,7 +121,8 @@ def _role(
     wide = [j for j in layout.values if j < len(line)] or [j for j in measured if j < len(line)]
     again = any(line[j] for j in wide) and any(all(fold(line[j]) == own[j] for j in wide) for own in header)
     # Under a header of bare numbers, a line of data could hold the same numbers.
-    if again and not all(is_value(line[j]) for j in keys.values()):
+    keyed = [suits(line[j], name) for name, j in keys.items()]
+    if again and not (all(keyed) and keys.keys() & {*KEYS}):
         return "header"
     if not filled:
         return "blank"
@@ -124,9 +136,8 @@ def _role(
         return "other table"
     if any(text.upper() in ERRORS for text in values):
         return ""
-    listed = not layout.named.keys() & {*KEYS} and any(line[j] for j in layout.values[1:])
-    keyed = any(usable(np.array([line[j]], object), name)[0] for name, j in keys.items())
-    if listed or keyed or (len(filled) > 1 and any(map(is_value, values))):
+    listed = len(filled) == 1 and not layout.named.keys() & {*KEYS} and any(line[j] for j in wide[1:])
+    if listed or any(keyed) or (len(filled) > 1 and any(map(is_value, values))):
         return ""
     return "remark" if any(text in MISSING - {""} for text in values) else "heading"
 
@@ -221,7 +232,8 @@ def _blocks(
     )
     for i in layout.header:  # a lone word over the header may be the first of the headings
         filled = [text for text in grid.texts(i) if text]
-        marks[i] = filled[0] if len(filled) == 1 and i != layout.header[-1] else "" if same else corners[i]
+        lone = len(filled) <= 1 + bool(corners[i]) and i != layout.header[-1]
+        marks[i] = " ".join(filled) if lone else "" if same else corners[i]
     for i, role in sorted(roles.items()):
         text = " ".join(filter(None, grid.texts(i))) if role == "heading" else ""
         if role == "header" or (text and text not in known):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, suggest
-from scbinfer.reading.cells.grid import Grid
+from scbinfer.reading.cells.grid import WIDEST, Grid
 from scbinfer.reading.labels import said, sole_number
 from scbinfer.reading.layouts.layout import HEADER, IGNORED, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.lines import Lines
@@ -34,6 +34,10 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
     if len({frozenset(own) for own in strands.values()}) > 1:
         found = some(quote(layout.columns[j].header) for j in layout.values)
         raise InputError(f"{origin.place}: give every time or group the same set of columns. It has {found}.")
+    if strands and (grid.cells[:, WIDEST:] != "").any():
+        raise InputError(
+            f"{origin.place} has more than {WIDEST:,} columns. Put its blocks one under another."
+        )
     parts = list(strands.values()) or [{}]
     check_limit(origin.place, "cells", len(parts) * len(lines.data))
     line, part = np.repeat(lines.data, len(parts)), np.tile(np.arange(len(parts)), len(lines.data))
@@ -55,6 +59,10 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
         for j, column in enumerate(layout.columns)
         if column.holds in ("", IGNORED) and not column.labels and (grid.cells[lines.data, j] != "").any()
     }
+    if "time" in layout.named and layout.kind not in ("positions", "distances"):  # as in 'Kras day 4'
+        split = each(pd.Series(cells["time"], dtype=object), _time_and_rest).tolist()
+        if any(rest for _, rest in split):
+            cells["time"], spare[layout.flag(layout.named["time"])] = np.array(split, dtype=object).T
     first = np.array([min(own.values(), default=-1) for own in parts])[part]
     for name in layout.labels:
         texts = np.array([dict(key).get(name, "") for key in strands], dtype=object)[part]
@@ -155,11 +163,18 @@ def _split(text: str, name: str) -> tuple[str, str, bool]:
     return *(sole_number(text) or (text, "")), False
 
 
+def _time_and_rest(cell: object) -> tuple[object, str]:
+    time, rest, known = _split(cell, "time") if isinstance(cell, str) else (cell, "", False)
+    return (time, rest) if known and rest and not re.match(r"[-–/.,]?\d", rest) else (cell, "")
+
+
 def _with_group(sheet: Sheet, layout: Layout, by: str | None) -> Sheet:
     if by is None:
         return sheet
     cells, spare, j = sheet.cells, sheet.spare, locate(by, layout.headers)
-    if j is not None and layout.columns[j].holds in ("", IGNORED) and not layout.columns[j].labels:
+    if j is not None and (
+        layout.flag(j) in spare or (layout.columns[j].holds in ("", IGNORED) and not layout.columns[j].labels)
+    ):
         header, at = layout.columns[j].header, j
         group = spare.pop(layout.flag(j)) if layout.flag(j) in spare else ""
     elif (

@@ -1,20 +1,32 @@
 """When the columns make no whole table: ask for what is missing, among the cells that could be it."""
 
+import math
+
 import pandas as pd
 
 from scbinfer.errors import InputError
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.labels import AXES, sole_number
-from scbinfer.reading.layouts.header import Header, holds_numbers
+from scbinfer.reading.layouts.header import Header
 from scbinfer.reading.layouts.layout import HEADER, HEADING, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import absent
 from scbinfer.reading.records import Reading
-from scbinfer.reading.sheet import Answers, Log, quote, some
+from scbinfer.reading.sheet import Answers, Log, quote, some, text_of
 from scbinfer.reading.units import fold
-from scbinfer.reading.values import amounts, blank, flags, usable
-from scbinfer.reading.vocabulary import COUNTED
+from scbinfer.reading.values import amount, suits
+from scbinfer.reading.vocabulary import FLAGS, HELD, MISSING, SIZES
+from scbinfer.words import either
 
+_LIMITS = {  # the least, the most, and whether only whole numbers will do
+    **dict.fromkeys(("count", "total", "partial"), (0, math.inf, True)),
+    **dict.fromkeys(("x", "y"), (-math.inf, math.inf, False)),
+    **dict.fromkeys(("cells", "patch"), (1, 1000, True)),
+    **dict.fromkeys(("row", "fraction"), (0, 100, False)),
+    "size": (1e-9, 100, False),
+    "angle": (0, 360, False),
+    "parts": (2, 360, True),
+}
 MEANS = {
     "time": "The time since labelling",
     "row": "The row in which the clones started",
@@ -47,34 +59,36 @@ def trailing(columns: list[int]) -> list[int]:
 
 def fits(name: str, cells: pd.Series) -> bool:
     """Whether most of these cells could be the column that we call ``name``."""
-    cells = cells[~blank(cells)][:2000]
-    numbers, written = amounts(cells), cells.astype(str)
-    ratios, whole = written.str.contains("/").mean() > 0.5, (numbers.dropna() % 1 == 0).all()
-    if name in ("survived", "lost", "monoclonal") and len(cells) and flags(cells).notna().all():
+    texts = [text for text in map(text_of, cells[:2000]) if fold(text) not in MISSING]
+    numbers = [n for n in map(amount, texts) if not math.isnan(n)]
+    if name in ("survived", "lost", "monoclonal") and texts and all(fold(text) in FLAGS for text in texts):
         return True
-    if not len(cells) or (usable(cells.to_numpy(), name) | numbers.notna() * (name in COUNTED)).mean() < 0.7:
+    if 2 * max(len(numbers), sum(suits(text, name) for text in texts)) <= len(texts):
         return False
-    if name == "size":
-        return ratios or (not numbers.min() <= 0 and not (numbers.max() > 32 and "%" not in written.iloc[0]))
-    if ratios:
-        return name in ("survived", "lost", "monoclonal")
-    limits = {
-        "row": (0, 100),
-        "angle": (0, 360),
-        "fraction": (0, 100),
-        "parts": (2, 360),
-        "cells": (1, 200),
-        "patch": (1, 1000),
-        "age": (0, 1000),
+    if 2 * sum("/" in text for text in texts) > len(texts):
+        return name in ("size", "survived", "lost", "monoclonal")
+    low, high, whole = _LIMITS.get(name, (0, math.inf, False))
+    if not all(low <= n <= high and not (whole and n % 1) for n in numbers):
+        return False
+    if name in ("x", "y", "distance"):  # measurements seldom repeat
+        return 2 * len(set(numbers)) > len(numbers) and (name != "distance" or any(n % 1 for n in numbers))
+    return name != "angle" or max(numbers, default=0) > 20
+
+
+def either_way(words: list[str], *pairs: tuple[str, str]) -> Answers:
+    """Two unknown words in a header may be our two, in either order."""
+    if len(words) != 2 or not all(words) or words[0] == "repeat 1":
+        return {}
+    return {
+        f"{quote(a)} is {first}, and {quote(b)} is {second}": [
+            "--rename",
+            f"{a}={first}",
+            "--rename",
+            f"{b}={second}",
+        ]
+        for first, second in pairs
+        for a, b in (words, words[::-1])
     }
-    low, high = limits.get(name, (-1e12 if name in ("x", "y") else 0, 1e12))
-    counting = name in ("cells", "parts", "patch", "count", "total", "partial")
-    return not (
-        numbers.min() < low
-        or numbers.max() > high
-        or (counting and not whole)
-        or (name == "angle" and numbers.max() < 20)
-    )
 
 
 def ask_for_missing(grid: Grid, layout: Layout, header: Header, reading: Reading) -> InputError:
@@ -82,77 +96,73 @@ def ask_for_missing(grid: Grid, layout: Layout, header: Header, reading: Reading
     for text in reading.columns.values():
         if locate(text, texts) is None and not OUTSIDE.fullmatch(fold(text)) and fold(text) != VALUES:
             return InputError(absent(place, text, texts))
-    body = pd.DataFrame(grid.cells[layout.start : layout.start + 2000, : len(texts)], dtype=object)
-    free = [
-        j for j, c in enumerate(layout.columns) if not c.holds and not c.labels and not blank(body[j]).all()
-    ]
-    block = layout.values or trailing([j for j in free if fits("survived", body[j]) or fits("size", body[j])])
-    numbered = sum(any(map(sole_number, header.stack(j))) for j in block) > max(len(block) / 2, 1)
-    headings = [
-        " ".join(filter(None, line))
-        for line in [*header.above[-1:], *header.below]
-        if sum(map(bool, line)) == 1
-    ]
-    outside = [HEADER] * (
-        (numbered and not has & {*AXES} & {*layout.labels}) or (numbered and HEADER in layout.labels)
-    )
-    outside += [HEADING] * any(map(sole_number, headings)) + [SHEET] * bool(
-        grid.origin.among_sheets and sole_number(grid.origin.name)
-    )
     families = [
         family
         for name, family in FAMILIES.items()
-        if reading.kind in (None, name) and not has & {*family.unless.split()}
+        if reading.kind in (None, name) and not has & {*family.unless.split()} and family.lacks(has)
     ]
-    nearest = min((len(family.lacks(has)) - len(family.needs.split()) for family in families), default=0)
-    wanted = [
-        name
-        for family in families
-        if len(family.lacks(has)) - len(family.needs.split()) == nearest
-        for name in next(iter(family.lacks(has)), "").split("|")
-        if name
-    ]
-    answers: Answers = {}
-    for name in dict.fromkeys(wanted):
-        for j in (
-            j
-            for j in free[:30]
-            if fits(name, body[j]) and not (numbered and j in block and len(block) > 2 and name in AXES)
-        ):
-            answers[f"{MEANS[name]}: {quote(texts[j])}"] = ["--column", f"{name}={layout.flag(j)}"]
-        for source in outside if name in AXES else ():
-            answers[f"{MEANS[name]}: the numbers in the {source}"] = ["--column", f"{name}={source}"]
-        unheld = (
-            len(block) > 1
-            and VALUES not in reading.columns.values()
-            and name not in ("time", "age", "row", "x", "y")
-        )
-        if unheld and fits(name, body[block].melt()["value"]):
-            answers[f"{MEANS[name]}: the values under {some(quote(texts[j]) for j in block)}"] = [
-                "--column",
-                f"{name}={VALUES}",
-            ]
+    met = [len(family.needs.split()) - len(family.lacks(has)) for family in families]
+    nearest = [family for family, n in zip(families, met, strict=True) if n == max(met)]
+    wanted = dict.fromkeys(name for family in nearest for name in family.lacks(has)[0].split("|"))
+    # Ages and patches are first asked for as times and sizes. The numbers then show if they may be more.
+    names = [name for name in wanted if name not in ("age", "patch") or reading.kind]
+    answers = _answers(grid, layout, header, names)
     for name in has & {"row", "survived", "lost"} & layout.named.keys() - reading.columns.keys():
-        if has & {"size", "angle", "cells", "monoclonal"}:
-            answers[f"{quote(texts[layout.named[name]])} is not needed"] = [
-                "--ignore",
-                layout.flag(layout.named[name]),
-            ]
-    if not layout.header or (
-        holds_numbers(header.own[-1])
-        and not any(map(str.isalpha, "".join(header.own[-1])))
-        and all(header.own[-1])
-    ):
+        j = layout.named[name]
+        answers[f"{quote(texts[j])} is not needed"] = ["--ignore", layout.flag(j)]
+    if not layout.header:
         problem = f"{place} has no header. Add one, or number its columns: --column row=1 --column time=2."
     else:
         problem = (
             f"{place}: no table that can be fitted. The likeliest header has the columns "
             f"{some(map(quote, texts), 12)}. Say which is which with --column NAME=HEADER."
         )
-    problem += " " + " ".join(
-        f"{family.needs_in_words}." for family in families if has & {*family.uses.split()} or not has
-    )
+    problem += "".join(f" {family.needs_in_words}." for family in nearest)
     log, where = Log(), grid.origin.range(layout.header or 0, [0, len(texts) - 1])
-    if answers:
-        log.ask(problem, f"Which cells hold the {' or '.join(dict.fromkeys(wanted))}?", where, answers)
-    return InputError(log.problems[0] if answers else problem, log.questions, [where])
+    if not answers:
+        return InputError(problem, cells=[where])
+    asked = [name for name in names if any(own[1].startswith(f"{name}=") for own in answers.values())]
+    log.ask(problem, f"Which cells hold the {either(asked or names or ['table'])}?", where, answers)
+    return InputError(log.problems[0], log.questions, log.cells)
+
+
+def _answers(grid: Grid, layout: Layout, header: Header, names: list[str]) -> Answers:
+    """Each place that could give one of these names. The likeliest come first."""
+    body = pd.DataFrame(grid.cells[layout.start : layout.start + 500, : len(layout.columns)], dtype=object)
+    free = [j for j, column in enumerate(layout.columns[:40]) if not column.holds and not column.labels]
+    ratios = [j for j in free if "/" in "".join(header.cells(j)[:3])]
+    block = layout.values or trailing(
+        [j for j in free if fits("survived", body[j]) and any(map(sole_number, header.stack(j)))]
+    )
+    lone = [" ".join(line) for line in [*header.above[-2:], *header.below] if sum(map(bool, line)) == 1]
+    outside = [HEADER] * (
+        len(block) > 1
+        and (not layout.values or any(sole_number(layout.columns[j].labels.get(HEADER, "")) for j in block))
+    )
+    outside += [HEADING] * any(map(sole_number, lone))
+    outside += [SHEET] * bool(grid.origin.among_sheets and sole_number(grid.origin.name))
+    found = []
+    for name in names:
+        for source in outside if name in AXES and not (ratios and name in SIZES) else ():
+            if source != HEADER and name not in ("time", "age", "row"):
+                continue
+            found.append((1, f"{MEANS[name]}: the numbers in the {source}", f"{name}={source}"))
+        for j in (j for j in free if fits(name, body[j])):
+            rank = (
+                0
+                if j in ratios and name == "size"
+                else 2 + body[j].nunique() * (name in AXES) + 500 * (name in ("x", "distance"))
+            )
+            found.append((rank, f"{MEANS[name]}: {quote(layout.flag(j))}", f"{name}={layout.flag(j)}"))
+        listed = layout.values or trailing([j for j in free if fits(name, body[j])])
+        if (
+            name in HELD
+            and len(listed) > 1
+            and not any(layout.columns[j].holds for j in listed)
+            and fits(name, body[listed].melt()["value"])
+        ):
+            under = some(quote(layout.headers[j]) for j in listed)
+            found.append((1000, f"{MEANS[name]}: the values under {under}", f"{name}={VALUES}"))
+    answers = {means: ["--column", text] for _, means, text in sorted(found, key=lambda own: own[0])}
+    words = list(dict.fromkeys(layout.columns[j].labels.get(HEADER, "") for j in layout.values))
+    return answers | (either_way(words, ("partial", "monoclonal")) if "monoclonal" in names else {})
