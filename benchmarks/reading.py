@@ -34,6 +34,14 @@ def write_histories(path: Path, clones: int) -> None:
     pd.DataFrame(table).to_csv(path, index=False)
 
 
+def write_sizes(path: Path, clones: int) -> None:
+    """A line for each clone, with columns that the audit must account for."""
+    rng = np.random.default_rng(0)
+    table = {"Lfd": np.arange(clones), "Day": np.sort(rng.choice([4, 7, 14], clones))}
+    table |= {"Size": [f"{k}/8" for k in rng.integers(1, 9, clones)], "Area": rng.random(clones).round(5)}
+    pd.DataFrame(table).to_csv(path, index=False)
+
+
 def write_positions(path: Path, cells: int) -> None:
     x, y = np.random.default_rng(0).normal(500, 3, (2, cells)).round(3)
     pd.DataFrame({"clone": np.arange(cells) // 10, "x": x, "y": y}).to_csv(path, index=False)
@@ -86,6 +94,7 @@ def main() -> None:
         print("| input | time (s) | peak (MB) | read_csv (s) | outcome |\n|---|--:|--:|--:|---|")
         for what, write, size in [
             ("clone histories of 5 days", write_histories, 10**5),
+            ("clone sizes", write_sizes, 5 * 10**5),
             ("cell positions", write_positions, 10**6),
         ]:
             times = []

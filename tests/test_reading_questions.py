@@ -3,6 +3,8 @@
 All data here are synthetic, and the expected tables are model-labelled.
 """
 
+# ruff: noqa: E501, RUF001 (a table stands on one line, in its own alphabet)
+
 import datetime
 import io
 import random
@@ -148,6 +150,9 @@ ASKED = {
     "unknown fates": ("Row,Day,Bleibt,Weg\n0,4,37,3\n1,4,29,11\n0,7,33,7\n1,7,24,16\n", KEPT),
     "unknown fates under days": (",Day 4,,Day 7,\nRow,Bleibt,Weg,Bleibt,Weg\n0,37,3,33,7\n1,29,11,24,16\n", KEPT),
     "unknown rows": ("Etage,Day 4,Day 7\n0,37/40,33/40\n1,29/40,24/40\n", KEPT),
+    "a total as a block": ("M1\nSize,Day 4,Day 7\n" + wide("{k}/4,{a},{c}") + "M2\n" + wide("{k}/4,{b},{d}") + "Total\n" + wide("{k}/4,{ab},{cd}"), MICE),
+    "labels in the first lines": ("Day,4,4,7,7\nGenotype,WT,KO,WT,KO\n" + wide("{k}/4,{a},{b},{c},{d}"), TWO),
+    "groups among the remarks": ("Day,Size,Count,Notes\n" + long("{d},{k}/4,{a},WT\n{d},{k}/4,{b},KO"), TWO),
     "unknown crypts": ("Day,Teil,Ganz\n4,30,4\n7,21,19\n", CRYPTS),
 }  # fmt: skip
 REFUSED = {
@@ -294,9 +299,7 @@ def random_table(rng, nonsense):
     days, parts = sorted(rng.sample(range(2, 30), rng.randint(2, 3))), rng.choice([4, 8])
     groups = rng.choice([[""], ["WT", "Kras"]])
     counts = {(g, d, k): rng.randint(1, 60) for g in groups for d in days for k in range(1, parts + 1)}
-    tidy = pd.DataFrame(
-        [(*key, parts, n) for key, n in counts.items()], columns="group time size parts count".split()
-    )
+    tidy = pd.DataFrame([(*key, parts, n) for key, n in counts.items()], columns=["group", *sizes(A)])
     names = {"group": word("Genotype"), "time": word("Day"), "size": word("Size"), "count": word("Count")}
     levels = {"group": groups, "time": days, "size": list(range(1, parts + 1))}
     along = rng.choice([None, "time", "size", *["group"] * (len(groups) > 1)])

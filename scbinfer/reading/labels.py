@@ -5,9 +5,10 @@ import unicodedata
 from functools import lru_cache
 
 from scbinfer.reading.units import SECONDS, UNITS, fold, words
-from scbinfer.reading.vocabulary import BENIGN, FULL, HELD, NUMBER_WORDS, ZONES, meanings
+from scbinfer.reading.vocabulary import BENIGN, FULL, HELD, NUMBER_WORDS, PARTIAL, ZONES, meanings
 
-AXES = ("time", "row", "size", "angle", "cells", "patch")
+SIZED = ("size", "angle", "cells", "patch")
+AXES = ("time", "row", *SIZED)
 _N = r"\d{1,9}(?:[.,]\d+)?"
 _START, _END = r"(?<![^\W\d_])", r"(?![^\W\d_])"
 _TIMES = sorted((word for word, unit in UNITS.items() if unit in SECONDS), key=len, reverse=True)
@@ -107,6 +108,18 @@ def holds(text: str) -> str:
 
 def is_full(text: str) -> bool:
     return bool(FULL.fullmatch(" ".join(words(re.sub(r"\(.*\)", "", text)))))
+
+
+def is_partial(text: str) -> bool:
+    return bool(PARTIAL.fullmatch(fold(text)))
+
+
+def are_parts(cells: list[str]) -> bool:
+    """Whether these are all so many parts of one small number, unlike the 44/49 of clones that are left."""
+    written = (plain(text) for text in cells if not is_full(text) and text != "1")
+    pairs = [re.fullmatch(r"(\d{1,9}) ?/ ?(\d{1,9})(?:ths?)?", text) for text in written]
+    below = [int(pair[2]) for pair in pairs if pair and 0 < int(pair[1]) <= int(pair[2]) <= 16]
+    return 0 < len(below) == len(pairs) and all(max(below) % own == 0 for own in below)
 
 
 def date_in(text: str) -> tuple[int, int] | None:

@@ -11,11 +11,11 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from scbinfer.reading.labels import date_in, is_full, plain, said
+from scbinfer.reading.labels import date_in, is_full, is_partial, plain, said
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, each, quote, text_of
 from scbinfer.reading.units import LENGTHS, UNITS, fold
-from scbinfer.reading.vocabulary import FLAGS, KEYS, MEASURED, MISSING, NUMERIC, PARTIAL
+from scbinfer.reading.vocabulary import FLAGS, KEYS, MEASURED, MISSING, NUMERIC
 
 _NUMBER = {
     point: re.compile(
@@ -71,7 +71,7 @@ def blank(cells: pd.Series) -> pd.Series:
 @lru_cache(maxsize=4096)
 def is_value(text: str) -> bool:
     """Whether a cell could be data of some kind, and not a header or a remark."""
-    worded = fold(text) in FLAGS or is_full(text) or PARTIAL.fullmatch(fold(text)) or date_in(text)
+    worded = fold(text) in FLAGS or is_full(text) or is_partial(text) or date_in(text)
     return bool(worded or _VALUE.match(fold(plain(text))))
 
 
@@ -82,7 +82,7 @@ def suits(cell: object, name: str) -> bool:
         return True
     if name in KEYS:
         found = said(text, ("time" if name == "age" else name,))
-        worded = name not in ("time", "age", "row") and (is_full(text) or PARTIAL.fullmatch(fold(text)))
+        worded = name not in ("time", "age", "row") and (is_full(text) or is_partial(text))
         return bool(worded or (found.keys() & {*KEYS, "number"} and "rest" not in found))
     value, unit = quantity(text, "," if "," in text else ".")
     return not np.isnan(value) and unit in ("", "%", "degree", *LENGTHS)

@@ -72,7 +72,8 @@ REMARKS = re.compile(r"note|comment|remark")
 COLOURS = re.compile(r"colou?r")
 ASIDES = re.compile(
     r"note|comment|remark|\bdate|observer|scorer|scored by|operator|\bsex\b|gender|cage|colou?r|image|file"
-    r"|quality|initials|weight|^age\b|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
+    r"|quality|initials|weight|^age\b"
+    r"|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
 )
 DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier")
 BENIGN = re.compile(  # remarks on a time or a row that make no group of it

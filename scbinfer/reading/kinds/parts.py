@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError
-from scbinfer.reading.labels import date_in, is_full, plain, said
+from scbinfer.reading.labels import date_in, is_full, is_partial, plain, said
 from scbinfer.reading.records import MOST_PARTS
 from scbinfer.reading.sheet import Answers, Log, Sheet, each, quote, text_of
 from scbinfer.reading.units import LENGTHS, fold, says_percent, unit_in
 from scbinfer.reading.values import counts
-from scbinfer.reading.vocabulary import PARTIAL, PARTS
+from scbinfer.reading.vocabulary import PARTS
 
 LOST = "is not a size. Lost clones are not seen, so sizes are of the clones that are left: remove it."
 _WRITTEN = re.compile(r"'?(\d{1,9}[.,]?\d*|[.,]\d+) ?(?:(%)|(?:/|out of|of) ?(\d{1,9})(?:ths?)?)?")
@@ -85,7 +85,7 @@ def _written(cell: object) -> tuple[str, float, float]:
     text = plain(text_of(cell))
     if date := date_in(text):
         return "date", *date
-    if is_full(text) or PARTIAL.fullmatch(fold(text)):
+    if is_full(text) or is_partial(text):
         return "full" if is_full(text) else "partial", np.nan, np.nan
     labels = said(text, ("size",))
     if not (found := _WRITTEN.fullmatch(fold(labels["size"] if labels.keys() == {"size"} else text))):

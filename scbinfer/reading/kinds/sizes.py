@@ -10,12 +10,12 @@ from scbinfer.errors import InputError
 from scbinfer.reading.kinds.parts import LOST, in_parts, reject_words
 from scbinfer.reading.kinds.shares import misfits, shares
 from scbinfer.reading.kinds.times import elapsed
-from scbinfer.reading.labels import is_full
+from scbinfer.reading.labels import is_full, is_partial
 from scbinfer.reading.records import Kind, Observations, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote, text_of
 from scbinfer.reading.units import fold, says_percent
 from scbinfer.reading.values import amounts, blank, counts, flags, identities, numbers, out_of
-from scbinfer.reading.vocabulary import PARTIAL, SIZES, WEAK, meanings
+from scbinfer.reading.vocabulary import SIZES, WEAK, meanings
 
 ANGLE_PARTS = 8
 _KEYS = ("group", "animal", "time", "parts", "size", "angle", "cells")
@@ -39,7 +39,7 @@ def sizes_table(
     if (
         "monoclonal" in sheet.cells
         and "size" not in sheet.cells
-        and each(sheet.cells["monoclonal"], lambda c: bool(PARTIAL.fullmatch(fold(str(c))))).any()
+        and each(sheet.cells["monoclonal"], lambda c: is_partial(str(c))).any()
     ):
         sheet = sheet.renamed("monoclonal", "size")
     elif (

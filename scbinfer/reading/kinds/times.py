@@ -47,7 +47,7 @@ def elapsed(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) ->
         times = times.mask(units == unit, times * SECONDS[unit] / SECONDS[target])
         log.notes.append(f"Times were converted from {unit}s to {target}s.")
     if not (stated or setting):
-        _doubt_unit(sheet.headers["time"], "time" in sheet.across, times, target, log)
+        _doubt_unit(sheet.headers["time"], _is_label(sheet, "time"), times, target, log)
     return times.round(12) + 0.0  # so that 1.1 - 0.1 and 24 h are the same day
 
 
@@ -85,7 +85,7 @@ def ages(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd
 
 def _written(sheet: Sheet, name: str, log: Log) -> tuple[pd.Series, pd.Series, str | None]:
     """The numbers in a column of times, the unit in each cell, and the unit in its header."""
-    label = name in sheet.across or (sheet.cells[f"{name} at"] < 0).all()
+    label = _is_label(sheet, name)
 
     def core(cell: object) -> object:
         found = said(cell, ("time",)) if isinstance(cell, str) else {}
@@ -97,11 +97,16 @@ def _written(sheet: Sheet, name: str, log: Log) -> tuple[pd.Series, pd.Series, s
     return *numbers(replace(sheet, cells=plain), name, log, SECONDS), unit if unit in SECONDS else None
 
 
+def _is_label(sheet: Sheet, name: str) -> bool:
+    """Whether the times come from a header, a heading or a sheet's name."""
+    return name in sheet.across or bool((sheet.cells[f"{name} at"] < 0).all())
+
+
 def _doubt_unit(header: str, wide: bool, times: pd.Series, target: str | None, log: Log) -> None:
     later = times[times > 0]
     bracket = re.search(r"[(\[](.+)[)\]]", fold(header))
     if wide and target:
-        doubt = f"The columns {quote(header)} were taken for times, and name no unit"
+        doubt = f"The numbers in {quote(header)} were taken for times, and name no unit"
     elif bracket and target and target not in bracket[1]:
         doubt = f"The unit in {quote(header)} is not one that is known"
     elif (

@@ -8,9 +8,9 @@ from scbinfer.reading.cells.sources import Book
 from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.layouts.audit import audit
 from scbinfer.reading.layouts.follow import follow
-from scbinfer.reading.layouts.guess import propose
-from scbinfer.reading.layouts.header import Header, holds_numbers
-from scbinfer.reading.layouts.layout import OUTSIDE, SHEET, VALUES, Layout, Saved, locate
+from scbinfer.reading.layouts.guess import Guess, propose
+from scbinfer.reading.layouts.header import holds_numbers
+from scbinfer.reading.layouts.layout import OUTSIDE, VALUES, Layout, Saved, locate
 from scbinfer.reading.layouts.lines import Lines, sort_lines
 from scbinfer.reading.layouts.melt import absent, joined, melt
 from scbinfer.reading.layouts.missing import ask_for_missing
@@ -89,7 +89,7 @@ def _by_layout(place: str, sheets: list[Seen], grids: list[Grid], saved: Saved, 
     for own, grid in zip(sheets, grids, strict=True):
         if grid.origin.name in layouts or len(sheets) == 1:
             own.layout = follow(grid, layouts.get(grid.origin.name, saved.layouts[0]), reading)
-        elif (guessed := propose(grid, reading, Log())) and _like(guessed, saved.layouts[-1]):
+        elif (guessed := propose(grid, reading)) and _like(guessed, saved.layouts[-1]):
             own.layout = follow(grid, saved.layouts[-1], reading)  # a new sheet: the audit asks, if it must
     if not any(own.layout for own in sheets):
         raise InputError(
@@ -97,17 +97,15 @@ def _by_layout(place: str, sheets: list[Seen], grids: list[Grid], saved: Saved, 
         )
 
 
-def _like(found: tuple[Layout, Header], chosen: Layout) -> bool:
+def _like(guess: Guess, chosen: Layout) -> bool:
     """Whether another sheet could hold more of the same data."""
-    layout, header = found
+    layout, header, _ = guess
     alike = layout.has & chosen.has - {"animal"} or len(layout.columns) == len(chosen.columns)
     return bool(alike and ((layout.kind and header.below) or sum(map(holds_numbers, header.below)) > 1))
 
 
 def _by_guess(place: str, sheets: list[Seen], grids: list[Grid], reading: Reading, log: Log) -> None:
-    found = {
-        k: (*own, doubts) for k, grid in enumerate(grids) if (own := propose(grid, reading, doubts := Log()))
-    }
+    found = {k: own for k, grid in enumerate(grids) if (own := propose(grid, reading))}
     if not found:
         raise NoTable(f"{place} is empty.")
     best = max(
@@ -126,7 +124,7 @@ def _by_guess(place: str, sheets: list[Seen], grids: list[Grid], reading: Readin
     others = {
         k: own[0]
         for k, own in found.items()
-        if k != best and ((own[0].kind and own[1].below) or _like(own[:2], layout))
+        if k != best and ((own[0].kind and own[1].below) or _like(own, layout))
     }
     if any(own.kind != layout.kind or own.has != layout.has for own in others.values()):
         names = [grids[k].origin.name for k in sorted([best, *others])]
@@ -134,16 +132,16 @@ def _by_guess(place: str, sheets: list[Seen], grids: list[Grid], reading: Readin
         where = grids[best].origin.range(layout.header or 0, 0)
         log.ask(
             f"{place}: the sheets {some(map(quote, names))} each hold data.",
-            f"Which {SHEET} is meant?",
+            "Which sheet is meant?",
             where,
             answers,
         )
         log.check()
     for k in sorted([best, *others]):
-        sheets[k].layout, header, doubts = found[k]
+        sheets[k].layout, _, doubts = found[k]
         log.absorb(doubts)
         _check_flags(grids[k], found[k][0], reading, log)
-        _account_for_title(grids[k], found[k][0], header, log)
+        _account_for_title(grids[k], found[k][0], log)
 
 
 def _check_flags(grid: Grid, layout: Layout, reading: Reading, log: Log) -> None:
@@ -158,7 +156,7 @@ def _check_flags(grid: Grid, layout: Layout, reading: Reading, log: Log) -> None
             log.problems.append(absent(grid.origin.place, text, layout.headers))
 
 
-def _account_for_title(grid: Grid, layout: Layout, header: Header, log: Log) -> None:
+def _account_for_title(grid: Grid, layout: Layout, log: Log) -> None:
     top = min(layout.header, default=layout.start)
     above = [i for i in range(top) if any(map(str.isdigit, "".join(grid.texts(i))))]
     if len(table := [i for i in above if holds_numbers(grid.texts(i))]) > 1:

@@ -6,8 +6,9 @@ from scbinfer.errors import InputError
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.labels import AXES
 from scbinfer.reading.layouts import header as headers
-from scbinfer.reading.layouts.guess import column_names, labels_of
 from scbinfer.reading.layouts.layout import IGNORED, Column, Layout
+from scbinfer.reading.layouts.told import told_of
+from scbinfer.reading.layouts.wide import labels_of
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import letters, quote, some
 from scbinfer.reading.units import fold
@@ -26,8 +27,8 @@ def follow(grid: Grid, saved: Layout, reading: Reading) -> Layout:
         raise misfit(0, "the sheet is empty.")
     header = headers.at(grid, lines, saved.header, saved.start)
     left, columns = list(saved.columns), []
-    for j, name in enumerate(column_names(header)):
-        spellings = fold(name), fold(" ".join(header.stack(j)))
+    for j, name in enumerate(header.names):
+        spellings = fold(name), fold(header.joined(j))
         known = next((own for own in left if fold(own.header) in spellings), None)
         if known:
             left.remove(known)
@@ -61,9 +62,9 @@ def _like_the_others(
 ) -> Column | None:
     """A new day or a new mouse: its header must give just the labels that another column's gives."""
     axes = tuple(name for name in saved.labels if name in AXES)
-    elsewhere = {name: fold(text) for name, text in reading.columns.items()}
+
     wide = [k for k, own in enumerate(columns) if own.labels or k == j]
-    known = labels_of(header, wide, axes, (axes or ("",))[-1], elsewhere, reading)
+    known = labels_of(header, wide, axes, (axes or ("",))[-1], told_of(header, reading))
     for k in (k for k in wide if k != j):
         if known[k].keys() == known[j].keys() and known[k].get("holds") == known[j].get("holds"):
             # The labels that differ from this column's are new; the others stay as the layout has them.
@@ -71,5 +72,5 @@ def _like_the_others(
             if changed and changed.keys() <= columns[k].labels.keys():
                 if "animal" in changed and columns[k].labels["animal"].islower():
                     changed["animal"] = fold(changed["animal"])
-                return Column(" ".join(header.stack(j)), columns[k].holds, columns[k].labels | changed)
+                return Column(header.joined(j), columns[k].holds, columns[k].labels | changed)
     return None

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from scbinfer.reading.cells.grid import WIDEST, Grid
-from scbinfer.reading.labels import date_in, said
+from scbinfer.reading.labels import AXES, date_in, said
 from scbinfer.reading.layouts.layout import Layout
 from scbinfer.reading.units import UNITS, fold
 from scbinfer.reading.vocabulary import ASIDES, FLAGS, KEYS, NUMERIC, meanings
@@ -25,11 +26,49 @@ class Header:
     below: list[Text]  # the first few
     start: int
 
+    @property
+    def columns(self) -> range:
+        return range(len(self.own[0]))
+
+    @cached_property
+    def names(self) -> Text:
+        """Each column's header in one line. Upper cells are part of it where they add to its meaning."""
+        names = []
+        for j in self.columns:
+            labelled = any(said(text).keys() & {*AXES, "animal", "number"} for text in self.stack(j))
+            whole = meanings(self.joined(j)) and not labelled
+            names.append(self.joined(j) if whole else self.lowest(j) or f"column {j + 1}")
+        return [self.joined(j) or name if names.count(name) > 1 else name for j, name in enumerate(names)]
+
+    @property
+    def next_line(self) -> Text:
+        return self.below[0] if self.below else []
+
+    @property
+    def begins_with_data(self) -> bool:
+        return is_data(self.below[0], self.below[1 % len(self.below)])
+
     def stack(self, j: int) -> Text:
         return list(dict.fromkeys(line[j] for line in self.spanned if line[j]))
 
+    def joined(self, j: int) -> str:
+        return " ".join(self.stack(j))
+
+    def lowest(self, j: int) -> str:
+        return "".join(self.stack(j)[-1:])
+
     def cells(self, j: int) -> Text:
         return [line[j] for line in self.below if line[j]]
+
+
+def lone(lines: list[Text]) -> Text:
+    """The text of the lines that have one cell, as a heading has."""
+    return ["".join(line) for line in lines if sum(map(bool, line)) == 1]
+
+
+def trailing(columns: list[int]) -> list[int]:
+    """The last run of neighbours."""
+    return [j for k, j in enumerate(columns) if columns[-1] - j == len(columns) - 1 - k]
 
 
 def head(grid: Grid) -> dict[int, Text]:
@@ -48,17 +87,18 @@ def holds_numbers(line: Text) -> bool:
     return sum(bool(NUMERIC.fullmatch(text)) for text in line) > 1
 
 
+def _rank(text: str) -> int:
+    return 2 if NUMERIC.fullmatch(text) or date_in(text) else int(any(map(str.isdigit, text)))
+
+
 def is_data(line: Text, following: Text) -> bool:
     """A header may hold numbers too, but somewhere the line under it is more of a number than it is."""
 
-    def rank(text: str) -> int:
-        return 2 if NUMERIC.fullmatch(text) or date_in(text) else int(any(map(str.isdigit, text)))
-
     pairs = list(zip(line, following, strict=True))
     corner = next(j for j, pair in enumerate(pairs) if any(pair))
-    rises = any(rank(top) < rank(low) for j, (top, low) in enumerate(pairs) if top or j == corner)
+    rises = any(_rank(top) < _rank(low) for j, (top, low) in enumerate(pairs) if top or j == corner)
     sizes = sum("/" in top and low.isdecimal() for top, low in pairs) > 1  # 1/8 and 2/8 over their counts
-    return any(rank(text) == 2 for text in line) and not (rises or sizes)
+    return any(_rank(text) == 2 for text in line) and not (rises or sizes)
 
 
 def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
@@ -70,6 +110,7 @@ def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
     ]
     data[0] &= bool(texts[0][0])  # a first line of numbers with an empty corner heads the columns
     for k, line in enumerate(texts[:SEARCHED]):
+        data[k] |= k > 0 and data[k - 1] and [*map(_rank, line)] == [*map(_rank, texts[k - 1])]
         if data[k] and not any(map(meanings, line)):
             continue
         top = k
@@ -133,23 +174,20 @@ def _spanned(grid: Grid, i: int, line: Text, under: list[Text]) -> Text:
 
 def continues(header: Header, layout: Layout) -> bool:
     """Whether the next line could be more of this header, and not its first data or a heading."""
-    line = header.below[0] if header.below else []
+    line = header.next_line
     filled = [text for text in line if text]
-    if not filled or (len(filled) < 2 and not said(filled[0]).keys() & {"holds", "animal"}):
+    if len(filled) < 2 and not said("".join(filled)).keys() & {"holds", "animal"}:
         return False
-    if len(filled) > 1 and any(
-        meanings(text).keys() & {*KEYS} for text in filled if len(text) > 1 and not re.search(r"\d", text)
-    ):
-        return True
-    if len(filled) > sum(map(bool, header.own[-1])) == 1 and not is_data(
-        line, header.below[1 % len(header.below)]
-    ):
-        return True  # this is a title
-    keys = [j for name, j in layout.named.items() if name in KEYS]
+    words = (text for text in filled if len(text) > 1 and not re.search(r"\d", text))
+    names_keys = any(meanings(text).keys() & {*KEYS} for text in words)
+    title = sum(map(bool, header.own[-1])) == 1 and not header.begins_with_data
     wordy = not any(
         NUMERIC.fullmatch(text) or (fold(text) in FLAGS and not meanings(text)) for text in filled
     )
-    if wordy and len({line[j] for j in layout.values} - {""}) > 1:
+    if len(filled) > 1 and (
+        names_keys or title or (wordy and len({line[j] for j in layout.values} - {""}) > 1)
+    ):
         return True
+    keys = [j for name, j in layout.named.items() if name in KEYS]
     open_ended = bool(layout.values or not layout.kind)
     return open_ended and all(line[j] in ("", header.own[-1][j]) for j in keys) and (bool(keys) or wordy)

@@ -72,7 +72,7 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
             )
             roles[i] = role if heads else roles.get(i, role)
         if roles.get(i) == "heading" and len({line[j] for j in layout.values if j < len(line)} - {""}) > 1:
-            problem = f"{origin.where(i)}: these words differ between the columns. If they are labels, put them in the header."
+            problem = f"{origin.where(i)}: if these words label the columns, put them in the header."
             answers = {"No, leave the line out": ["--ignore", f"{origin.name}!{i + 1}:{i + 1}"]}
             log.ask(problem, f"Does line {i + 1} matter?", origin.range(i, measured), answers)
         if roles.get(i) == "other table":

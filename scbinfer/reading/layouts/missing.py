@@ -8,7 +8,7 @@ from scbinfer.errors import InputError
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.labels import AXES, sole_number
-from scbinfer.reading.layouts.header import Header
+from scbinfer.reading.layouts.header import Header, lone, trailing
 from scbinfer.reading.layouts.layout import HEADER, HEADING, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import absent
 from scbinfer.reading.records import Reading
@@ -50,11 +50,6 @@ MEANS = {
     "image": "Images, in each of which clones are named anew",
     "clone": "Clones",
 }
-
-
-def trailing(columns: list[int]) -> list[int]:
-    """The last run of neighbours."""
-    return [j for k, j in enumerate(columns) if columns[-1] - j == len(columns) - 1 - k]
 
 
 def fits(name: str, cells: pd.Series) -> bool:
@@ -134,12 +129,12 @@ def _answers(grid: Grid, layout: Layout, header: Header, names: list[str]) -> An
     block = layout.values or trailing(
         [j for j in free if fits("survived", body[j]) and any(map(sole_number, header.stack(j)))]
     )
-    lone = [" ".join(line) for line in [*header.above[-2:], *header.below] if sum(map(bool, line)) == 1]
+
     outside = [HEADER] * (
         len(block) > 1
         and (not layout.values or any(sole_number(layout.columns[j].labels.get(HEADER, "")) for j in block))
     )
-    outside += [HEADING] * any(map(sole_number, lone))
+    outside += [HEADING] * any(map(sole_number, lone([*header.above[-2:], *header.below])))
     outside += [SHEET] * bool(grid.origin.among_sheets and sole_number(grid.origin.name))
     found = []
     for name in names:
