@@ -16,6 +16,7 @@ from scbinfer.reading.limits import LIMITS, check_limit
 from scbinfer.reading.sheet import Log, Origin
 from scbinfer.reading.vocabulary import NUMERIC
 
+_FREED = re.compile(r" *[-+−]?[.,]?\d[^;\t|]*")  # a number, perhaps with more, that is a cell of its own
 _LARGE = 5_000_000  # bytes
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -88,13 +89,13 @@ def _sniff(place: str, data: bytes) -> tuple[str, list[list[str]]]:
 
     def promise(delimiter: str) -> tuple[float, int]:
         divided = [line for line in heads[delimiter] if len(line) > 1]
-        numbers = sum(bool(NUMERIC.fullmatch(cell.strip())) for line in divided for cell in line)
-        if delimiter == " ":  # it also frees the numbers in titles and remarks
-            rivals = any(sum(len(line) > 1 for line in heads.get(d, ())) >= len(divided) for d in "\t;|,")
-            return -1 if rivals else numbers / 2, 0
-        # Commas also divide the numbers of a file with decimal commas.
-        split = delimiter == "," and sum(bool(re.search("[;\t|]", "".join(line))) for line in divided)
-        return numbers * (2 * split <= len(divided)), len(divided)
+        numbers = sum(bool(_FREED.fullmatch(cell)) for line in divided for cell in line)
+        if delimiter != " ":
+            return numbers, len(divided)
+        # Spaces also free the numbers in titles, remarks and labels such as 'Day 4'.
+        rivals = any(2 * sum(len(line) > 1 for line in heads.get(d, ())) >= len(divided) for d in "\t;|")
+        rivals |= sum(len(line) > 1 for line in heads.get(",", ())) >= len(divided)
+        return -1 if rivals else numbers / 2, 0
 
     best = max(heads, key=promise)
     return best, heads[best]

@@ -10,7 +10,8 @@ from scbinfer.reading.cells.grid import WIDEST, Grid
 from scbinfer.reading.labels import AXES, date_in, said
 from scbinfer.reading.layouts.layout import Layout
 from scbinfer.reading.units import UNITS, fold
-from scbinfer.reading.vocabulary import ASIDES, FLAGS, KEYS, NUMERIC, meanings
+from scbinfer.reading.values import is_value
+from scbinfer.reading.vocabulary import ASIDES, KEYS, NUMERIC, meanings
 
 SEARCHED = 100  # lines in which a header is looked for
 
@@ -104,14 +105,18 @@ def is_data(line: Text, following: Text) -> bool:
 def candidates(grid: Grid, lines: dict[int, Text]) -> Iterator[list[Header]]:
     """For each line that could end a header, from the top: that header with and without the lines above."""
     numbers, texts = list(lines), list(lines.values())
-    data = [
-        is_data(line, following) and not meanings(line[0])
-        for line, following in zip(texts, [*texts[1:], texts[-1]], strict=True)
-    ]
-    data[0] &= bool(texts[0][0])  # a first line of numbers with an empty corner heads the columns
+    data: list[bool] = []
     for k, line in enumerate(texts[:SEARCHED]):
-        data[k] |= k > 0 and data[k - 1] and [*map(_rank, line)] == [*map(_rank, texts[k - 1])]
-        if data[k] and not any(map(meanings, line)):
+        following = texts[min(k + 1, len(texts) - 1)]
+        corner = next(j for j, pair in enumerate(zip(line, following, strict=True)) if any(pair))
+        # Before any data, numbers beside an empty corner or one of our words head their columns.
+        heads = meanings(line[corner]) or not (line[corner] or any(data))
+        alike = any(data[-1:]) and [*map(_rank, line)] == [*map(_rank, texts[k - 1])]
+        data.append(alike or (is_data(line, following) and not heads))
+        title = line[corner] and sum(map(bool, line)) == 1 < max(
+            sum(map(bool, own)) for own in texts[k : k + 5]
+        )
+        if title or (data[k] and not any(map(meanings, line))):
             continue
         top = k
         while top > max(k - 3, 0) and _spans(texts[top - 1], line) and not any(data[:top]):
@@ -180,12 +185,11 @@ def continues(header: Header, layout: Layout) -> bool:
         return False
     words = (text for text in filled if len(text) > 1 and not re.search(r"\d", text))
     names_keys = any(meanings(text).keys() & {*KEYS} for text in words)
-    title = sum(map(bool, header.own[-1])) == 1 and not header.begins_with_data
-    wordy = not any(
-        NUMERIC.fullmatch(text) or (fold(text) in FLAGS and not meanings(text)) for text in filled
-    )
+    caption = sum(map(bool, header.own[-1])) == 1 and not any(map(is_value, filled))
+    later = {text for own in header.below[1:3] for text in own}
+    wordy = not any(is_value(text) and (text in later or not meanings(text)) for text in filled)
     if len(filled) > 1 and (
-        names_keys or title or (wordy and len({line[j] for j in layout.values} - {""}) > 1)
+        names_keys or caption or (wordy and len({line[j] for j in layout.values} - {""}) > 1)
     ):
         return True
     keys = [j for name, j in layout.named.items() if name in KEYS]
