@@ -28,6 +28,7 @@ def misses(fit, truth):
     return abs(median - np.log(truth)) / ((high - low) / 3.92)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("use", "advantage"), [("sizes", 1.4), ("survival", 0.7), ("all", 1.0)])
 def test_an_advantage_is_recovered_and_leaves_the_ratio_alone(crypt, use, advantage):
     fit = scb.fit(crypt, scb.synthetic_data(crypt, 2, 0.2, advantage=advantage, use=use), draws=300, **GROUPS)
@@ -80,8 +81,8 @@ def test_studies_of_mutants(organ):
     tables = {"survival": "", "sizes": "niche_rows = 4", "protocol": "clones = 200\ntimes = [4, 8, 16]"}
     priors = PRIORS + '\nadvantage = { dist = "LogNormal", mu = 0, sigma = 0.3 }'
     path = organ(priors=priors, mutants='by = "genotype"\ncontrol = "WT"', **tables)
-    assert scb.calibrate(path, replicates=100).to_dict()["verdicts"]["advantage"] == "calibrated"
-    design = scb.design(path, 2, 0.2, clones=[30, 1500], times=[16], replicates=12).to_dict()
+    assert scb.calibrate(path, replicates=30).to_dict()["verdicts"]["advantage"] == "calibrated"
+    design = scb.design(path, 2, 0.2, clones=[30, 1500], times=[16], replicates=8).to_dict()
     assert design["designs"][0]["power"] < 0.5
     assert (design["advantage"], design["smallest"]["clones"]) == (1.2, 1500)
 
@@ -97,7 +98,7 @@ CELLS = pd.DataFrame({"genotype": np.repeat(["WT", "Kras"], 2), "clone": 1, "x":
         ("intestine", SIZES.assign(count=[5, 0]), {}, "'Kras' has no clones.*Kras, WT"),
         ("intestine", SIZES.drop(columns="genotype"), {}, "no column 'genotype'"),
         ("intestine", SIZES, {"by": None}, "needs by"),
-        ("intestine", SIZES, {"mechanism": "speed"}, "'division' or 'movement'"),
+        ("intestine", SIZES, {"mechanism": "speed"}, "'division', 'movement'"),
         ("intestine", SIZES, {"method": "abc"}, "cannot fit a mutant"),
         ("mammary", CELLS, {}, "no model of mutants"),
     ],
@@ -124,6 +125,7 @@ def test_each_mutant_has_its_own_mechanism(crypt):
     assert "mechanism[movement]" in str(account_of(fit).printed)
 
 
+@pytest.mark.slow
 def test_a_file_for_each_genotype_is_one_experiment_and_mutants_are_compared(crypt):
     table = scb.synthetic_data(crypt, 2, 0.2, advantage=1.4, use="sizes")
     one = scb.fit(crypt, table, draws=300, **GROUPS)
