@@ -150,6 +150,7 @@ def observed(axes: Any, x: ArrayLike, y: ArrayLike, size: float = 4) -> None:
 def plain_log_ticks(axis: Axis, most: int = 6) -> None:
     """Ordinary numbers on a logarithmic axis whose limits are final."""
     low, high = sorted(axis.get_view_interval())
+    most = most - 2 * (low < 0.01 and high < 1)  # all their labels are long
     powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
     for steps in (
         (1, 1.2, 1.4, 1.6, 2, 2.5, 3, 4, 5, 6, 7, 8, 9),

@@ -68,8 +68,8 @@ def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_
         organs = [organ["name"] for organ in run("organs")]
         assert sorted(organs) == sorted(path.stem for path in ROOT.glob("models/*.toml"))
         for organ in organs[SOURCES.index(source) :: len(SOURCES)]:
-            ratio = run("fit", organ, "--draws", "200", "--out", organ)["parameters"]["ratio"]
-            assert 0 < ratio["low"] < ratio["median"] < ratio["high"]
+            first, *_ = run("fit", organ, "--draws", "200", "--out", organ)["parameters"].values()
+            assert 0 < first["low"] < first["median"] < first["high"]
             assert (work / organ / "report.html").is_file()
             # One fit with nowhere to keep anything is proof enough. The others need not compile again.
             caches = {

@@ -67,11 +67,12 @@ def test_the_slope_and_the_share_alone_describe_any_ring_in_adults(n, bias):
     fold = n * ring.takeover(n, bias).item()
     truth = {"slope": rate, "partial_share": share, "winning_share": 6 * rate / share}
     found = plain_shares(ages, truth | {"slope_fold": fold, "speedup": fold * share / mutant_share})
-    assert found == pytest.approx(curves.on_the_ring(n, rate * ages, bias), rel=0.002 if bias == 0.5 else 0.04)
+    exact = curves.on_the_ring(n, rate * ages, bias)
+    assert found == pytest.approx(exact, rel=0.002 if bias == 0.5 else 0.04)
 
 
 def recurring_marks(lattice, ratio, advantage, alpha, times, tissues, rng):
-    """[time, tissue]: the columns with a marked cell in the lowest two rows. It shares no code with the fit."""
+    """[time, tissue]: the columns with a mark in the lowest two rows. It shares no code with a fit."""
     rows, width, fastest = lattice.rows, lattice.width, max(advantage, 1)
     marked, found, every = np.zeros((tissues, width, rows + 1), bool), [], np.arange(tissues)
     rate, height = fastest + ratio + alpha, np.arange(rows + 1)
@@ -100,7 +101,10 @@ def test_the_belt_agrees_with_recurring_marks_run_forward(advantage):
     lattice, alpha, tissues, ages = scb.Lattice(5, 3), 1.5e-3, 30_000, np.array([3.0, 12.0])
     columns = recurring_marks(lattice, 1.5, advantage, alpha, ages, tissues, np.random.default_rng(0))
     seen = np.column_stack([((columns > 0) & (columns < 3)).sum(axis=1), (columns == 3).sum(axis=1)])
-    belt, times = Belt(lattice, 2, "division" if advantage != 1 else None), 3 * 2.0 ** np.arange(-10, 2.1, 0.5)
+    belt, times = (
+        Belt(lattice, 2, "division" if advantage != 1 else None),
+        3 * 2.0 ** np.arange(-10, 2.1, 0.5),
+    )
     found = curves.on_the_belt(belt, 1.5, advantage, times, 20_000, np.random.SeedSequence(0))
     counts = tissues * alpha * found[np.isin(times, ages)]
     # Three standard errors, and the second order, which is about the share of marked crypts.

@@ -48,7 +48,8 @@ def search(case: Case, climbs: int, rng: np.random.Generator) -> Peaks:
         order.append(int(distance.argmax()))
     # Where there are several, a run could slide from the side of one into another.
     several = any(np.ptp(np.log(tops[name][rivals])) > _DISTINCT for name in rates)
-    found = {name: tops[name][rivals] for name in rates}
+    # Offsets overfit at the top, which can then lie outside the posterior though its mode has been sampled.
+    found = {name: tops[name][rivals] for name in rates if several or not case.latents}
     return Peaks(float(heights.max()), found, taken(tops if several else sides, rivals[order]))
 
 

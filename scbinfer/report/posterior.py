@@ -14,6 +14,7 @@ from scbinfer.style import BLUE, GREEN, GREY, PALETTE, VERMILION, plain, styled,
 from scbinfer.words import estimate
 
 _RANK_BINS = 10
+_LONGEST_TITLE = 28
 
 
 @styled
@@ -70,9 +71,9 @@ def _grid(count: int, columns: int, title: str, synthetic: bool) -> Figure:
 def _against_prior(axes: Any, fit: Fit, name: str) -> None:
     interval, parameter = fit._estimates[name], described(fit._analysis, name)
     logarithmic, mutant = parameter.logarithmic, name.partition("[")[2][:-1]
-    axes.set(
-        title=estimate(interval), xlabel=symbols(parameter.label) + f" of {plain(mutant, 20)}" * bool(mutant)
-    )
+    title = estimate(interval)
+    title = title.replace(" (", "\n(") if len(title) > _LONGEST_TITLE else title
+    axes.set(title=title, xlabel=symbols(parameter.label) + f" of {plain(mutant, 20)}" * bool(mutant))
     if name in fit._analysis.counted:
         chances = {value: own for value, own in fit._record.choices[name].items() if own > 1e-4}
         axes.bar([int(value) for value in chances], list(chances.values()), color=BLUE)

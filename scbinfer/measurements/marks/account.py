@@ -40,8 +40,10 @@ class MarksAccount(Account[Marks]):
 
         shares = posterior.each(lambda term, values: term.shares(values, ages))
         spread = np.resize(values.get("mutation_rate_spread", 0.0), (*shares.shape[:2], 1, 1))
-        crypts, chances = int(own.points["crypts"].median()), shares * rng.lognormal(0, spread, shares.shape)
-        curves = {"median_subject": shares, "new_subject": rng.binomial(crypts, np.tanh(chances)) / crypts}
+        crypts, chances = int(own.points["crypts"].median()), shares * rng.lognormal(0, spread)
+        counts = rng.binomial(crypts, np.tanh(chances))
+        counts = counts + (counts > 0) * rng.uniform(-0.5, 0.5, counts.shape)  # or the bands would be jagged
+        curves = {"median_subject": shares, "new_subject": counts / crypts}
         predictions = [
             *(of_draws(name, one.reshape(*one.shape[:2], -1), "curve") for name, one in curves.items()),
             of_draws("new_cohort", posterior.each(in_others), "age_group"),
@@ -100,13 +102,13 @@ class MarksAccount(Account[Marks]):
         elif share := self.findings.details.get("from_mutation_rate"):
             said = (
                 f"{what} and {rate} rest on the prior of the mutation rate, which keeps "
-                f"{min(share['kept'], 1):.0%} of its variance and accounts for {share['explained']:.0%} of the "
-                f"variance of {rate}, on a log scale. More subjects would not remove that part."
+                f"{min(share['kept'], 1):.0%} of its variance and accounts for {share['explained']:.0%} of "
+                f"the variance of {rate}, on a log scale. More subjects would hardly shrink that part."
             )
         else:
             said = (
-                f"{what} and {rate} hold only if the mutation rate is exactly {own.mutation_rate:g}. Twice that "
-                f"would halve {rate}{' and take about 30% off N' * own.on_ring}. Give --mutation-rate a "
+                f"{what} and {rate} hold only if the mutation rate is exactly {own.mutation_rate:g}. Twice "
+                f"that would halve {rate}{' and take about 30% off N' * own.on_ring}. Give --mutation-rate a "
                 "prior to carry its uncertainty."
             )
         yield "assumed_rate", said
@@ -117,8 +119,8 @@ class MarksAccount(Account[Marks]):
         slope, share = (self.findings.details.get(name) for name in ("slope", "partial_share"))
         assert slope is not None
         return (
-            f"The share of wholly marked crypts rises by {number(slope['median'])} per {self.own.tissue.unit} "
-            f"(95% interval {span(slope)})"
+            f"The share of wholly marked crypts rises by {number(slope['median'])} per "
+            f"{self.own.tissue.unit} (95% interval {span(slope)})"
             + (f", and that of partly marked ones settles at {estimate(share)}." if share else ".")
         )
 
@@ -151,21 +153,22 @@ class MarksAccount(Account[Marks]):
         own = self.own
         if not own.modelled:
             said = (
-                "With no mutation rate, the share of partly marked crypts rose to a plateau, and that of wholly "
-                "marked ones approached a line that lagged by the mean time to fill a crypt. Both curves had "
-                "the shape of a ring of seven stem cells, stretched to that lag."
+                "With no mutation rate, the share of partly marked crypts rose to a plateau, and that of "
+                "wholly marked ones approached a line that lagged by the mean time to fill a crypt. Both "
+                "curves had the shape of a ring of seven stem cells, stretched to that lag."
             )
         elif own.on_ring:
             said = (
-                "Marks arose all through life in a ring of N stem cells, at the mutation rate per replacement "
-                "(Kozar et al. 2013; Nicholson et al. 2018), and the shares of partly and wholly marked crypts "
-                "were solved exactly to first order in that rate."
+                "Marks arose all through life in a ring of N stem cells, at the mutation rate per "
+                "replacement (Kozar et al. 2013; Nicholson et al. 2018). The shares of partly and wholly "
+                "marked crypts were solved exactly to first order in that rate."
             )
         else:
             said = (
                 "Every cell gained the mark at the mutation rate times k_d, all through life. A crypt was "
-                f"wholly marked if every column had a marked cell in the lowest {either(own.settings.niche_rows)} "
-                "rows, and partly if some had. Their shares were simulated to first order in the mutation rate."
+                "wholly marked if every column had a marked cell in the niche (its lowest rows: "
+                f"{either(own.settings.niche_rows)}), and partly if some had. Their shares were simulated to "
+                "first order in the mutation rate."
             )
         varied = ", and each subject's mutation rate was log-normal about the median's" * bool(own.levels)
         return [said, f"Counts of marked crypts were binomial{varied}."]

@@ -1,4 +1,4 @@
-"""Lifelong marks: on the ring or the belt if their mutation rate is known, and else as a slope and a share."""
+"""Lifelong marks: on the ring or the belt, or without a mutation rate as a slope and a share."""
 
 from functools import cached_property
 from math import log
@@ -55,9 +55,9 @@ class Marks(Lifelong):
             worst = (marked / crypts + beyond_chance).idxmax()
             raise InputError(
                 f"{data.name}: {marked[worst]:,} of the {crypts[worst]:,} crypts of "
-                f"{data.table['subject'][worst]!r} are marked. The model gives a crypt one mark at most, which "
-                f"fails above {_MOST_MARKED:.0%}. Check that the total counts all crypts, marked or not; or "
-                "use a rarer mark, or younger subjects."
+                f"{data.table['subject'][worst]!r} are marked. The model gives a crypt one mark at most, "
+                f"which fails above {_MOST_MARKED:.0%}. Check that the total counts all crypts, marked "
+                "or not; or use a rarer mark, or younger subjects."
             )
 
     @property
@@ -117,7 +117,10 @@ class Marks(Lifelong):
             return super().effects | {"mutation_fold": fold}
         return {
             "speedup": Parameter(
-                _SPEEDUP, "slope over partial share, to the control's", "speedup", neutral=1
+                _SPEEDUP,
+                "factor by which slope over partial share exceeds the control's",
+                "speedup",
+                neutral=1,
             ),
             "slope_fold": Parameter(_ANY_FOLD, "slope over the control's", "slope fold", neutral=1),
         }

@@ -161,7 +161,7 @@ def plain_shares(ages: NDArray, truth: dict[str, float]) -> NDArray:
 
 @dataclass(eq=False)
 class BeltMarks(MarksTerm, BeltTerm):
-    """A table holds chances. Their odds are the partial curve over the width squared, and the whole over t."""
+    """A table holds chances, whose odds are the partial curve over width², and the whole over k_d t."""
 
     def lay_out(self) -> dict[str, NDArray]:
         return super().lay_out() | {"scale": np.array(2 * np.log(self.choices[0]["width"]))}

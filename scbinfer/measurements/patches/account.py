@@ -62,14 +62,15 @@ class PatchesAccount(Account[Patches]):
     def headline(self) -> str | None:
         rate = self.findings.details["fission_rate"]
         known = f"95% interval {span(rate)}" if rate["low"] < rate["high"] else "assumed"
-        return f"A marked crypt divides at a rate of {number(rate['median'])} per {self.own.tissue.unit} ({known})."
+        per = f"{number(rate['median'])} per {self.own.tissue.unit}"
+        return f"A marked crypt divides at a rate of {per} ({known})."
 
     def limits(self) -> list[str]:
         if "marked_share" in self.own.lines:
             return []
         return [
             "Two marks that are neighbours by chance were taken for a fission, which overstates its rate if "
-            "more than about 1 crypt in 500 is marked. Fit the counts of marked crypts too, to allow for them."
+            "more than about 1 crypt in 500 is marked. Fit the counts of marked crypts too, to allow for it."
         ]
 
     def advice(self) -> str:
@@ -78,8 +79,8 @@ class PatchesAccount(Account[Patches]):
     def model_in_words(self) -> list[str]:
         own = self.own
         return [
-            "Wholly marked crypts arose evenly through life and divided at the fission rate ρ, so that a patch "
-            "had k crypts at age T with chance (1 - exp(-ρT))^k / (kρT), and sizes were multinomial.",
+            "Wholly marked crypts arose evenly through life and divided at the fission rate ρ, so that a "
+            "patch had k crypts at age T with chance (1 - exp(-ρT))^k / (kρT), and sizes were multinomial.",
             "Where a share f of crypts was marked, 3f of the patches were two marks side by side."
             * ("marked_share" in own.lines),
             "Each subject's fission rate was log-normal about the median's." * bool(own.levels),
