@@ -31,7 +31,7 @@ class Experiment:
     @classmethod
     def of(cls, analysis: Analysis, clones: int | None = None, animals: int | None = None) -> Self:
         """On the organ's [protocol], or else on the design that its data show."""
-        plans, herds = [], []
+        plans, herds = [], list[Sequence[Plan]]()
         for own in analysis.fitted:
             plans.append(own.synthetic.plan() if clones is None else own.synthetic.plan().resized(clones))
             takes = own.takes_animals or not any(one.takes_animals for one in analysis.fitted)
