@@ -131,6 +131,8 @@ class Survey:
         tables = self.organ.tables if self.organ else {}
         kinds = {own.kind for _, own, _ in self.read}
         fitted = [table for table in tables if example or not kinds or kinds & {*KINDS[table].reads}]
+        # One with a single method keeps it beside the others', so that is no choice.
+        fitted = [table for table in fitted if len(KINDS[table].methods) > 1] or fitted
         return [own for own in METHODS[1:] if any(own in KINDS[table].methods for table in fitted)]
 
 

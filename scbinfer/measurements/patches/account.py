@@ -66,11 +66,15 @@ class PatchesAccount(Account[Patches]):
         return f"A marked crypt divides at a rate of {per} ({known})."
 
     def limits(self) -> list[str]:
+        late = (
+            "The fission rate counts from birth, so it is low by about a crypt's time to fill over the age."
+        )
         if "marked_share" in self.own.lines:
-            return []
+            return [late]
         return [
+            late,
             "Two marks that are neighbours by chance were taken for a fission, which overstates its rate if "
-            "more than about 1 crypt in 500 is marked. Fit the counts of marked crypts too, to allow for it."
+            "more than about 1 crypt in 500 is marked. Fit the counts of marked crypts too, to allow for it.",
         ]
 
     def advice(self) -> str:

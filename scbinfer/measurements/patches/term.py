@@ -24,7 +24,10 @@ class PatchesTerm(Term):
         lines, bins = stacked([own.lines for own in groups]), stacked([own.bins for own in groups])
         size, counts = bins["size"].to_numpy(float), bins["count"].to_numpy()
         found = self.of_lines(lines.rename(columns={"age": "time"})) | cohorts(counts, size == 1)
-        line, pairs = found["line"], PAIRS * lines.get("marked_share", 0 * lines["age"]).to_numpy(float)
+        line, pairs = (
+            found["line"],
+            PAIRS * lines.get("marked_share", 0 * lines["age"]).fillna(0).to_numpy(float),
+        )
         return found | {
             "observed": counts,
             "owner": bins["group"].to_numpy(),
