@@ -108,6 +108,7 @@ READ = {
     "full and total lines": (",Day 4,Day 7\nMonoclonal,4,19\nTotal,34,40\n", CRYPTS),
     "a status with counts": ("Day,Status,n\n4,partial,30\n4,full,4\n7,partial,21\n7,full,19\n", CRYPTS),
     "partial and full under days": (",Day 4,,Day 7,\nMouse,PPC,WPC,PPC,WPC\na,30,4,21,19\n", CRYPTS),
+    "a day with only its total": ("Day,Mouse,Size,n\n" + long("{d},M1,{k}/4,{a}\n{d},M2,{k}/4,{b}\n{d},Total,{k}/4,{s}", days=[4]) + long("{d},Total,{k}/4,{s}", days=[7]), sizes(AB)),
     "kept and lost": ("Row,Day,Clones kept,Clones lost\n0,4,37,3\n1,4,29,11\n0,7,33,7\n1,7,24,16\n", KEPT),
     "present and absent": ("Row,Present d4,Absent d4,Present d7,Absent d7\n0,37,3,33,7\n1,29,11,24,16\n", KEPT),
     "kept and lost lines": ("Row,Fate,Day 4,Day 7\n0,kept,37,33\n,lost,3,7\n1,kept,29,24\n,lost,11,16\n", KEPT),
@@ -153,6 +154,10 @@ ASKED = {
     "a total as a block": ("M1\nSize,Day 4,Day 7\n" + wide("{k}/4,{a},{c}") + "M2\n" + wide("{k}/4,{b},{d}") + "Total\n" + wide("{k}/4,{ab},{cd}"), MICE),
     "labels in the first lines": ("Day,4,4,7,7\nGenotype,WT,KO,WT,KO\n" + wide("{k}/4,{a},{b},{c},{d}"), TWO),
     "groups among the remarks": ("Day,Size,Count,Notes\n" + long("{d},{k}/4,{a},WT\n{d},{k}/4,{b},KO"), TWO),
+    "counts headed like names": ("Day,Size,Clone\n" + long("{d},{k}/4,{a}"), sizes(A)),
+    "counts headed like a remark": ("Day,Size,Crypts imaged\n" + long("{d},{k}/4,{a}\n{d},{k}/4,{b}"), sizes(AB)),
+    "Turkish, with mice": (",4. gün,,7. gün,\nBoyut,Fare 1,Fare 2,Fare 1,Fare 2\n" + wide("{k}/4,{a},{b},{c},{d}"), sizes(AB)),
+    "groups joined to days": ("Size,d4-WT,d7-WT,KO/d4,KO/d7\n" + wide("{k}/4,{a},{c},{b},{d}"), TWO),
     "unknown crypts": ("Day,Teil,Ganz\n4,30,4\n7,21,19\n", CRYPTS),
 }  # fmt: skip
 REFUSED = {
@@ -165,6 +170,8 @@ REFUSED = {
     "means with an unknown error": "Day,Size (eighths),Fehler,n\n4,2,0.2,120\n7,3,0.3,98\n",
     "means with their error": "Size,Day 4\n1/4,12 ± 3\n2/4,8 ± 2\n",
     "ranges of sizes": "Day,1-2,3-4,5-8\n4,9,5,1\n7,3,8,6\n",
+    "days after different things": "Size,Day 4 post TAM,Day 5 post DSS\n1/4,6,17\n2/4,20,26\n",
+    "colours that are none": "Day,Colour,Size,n\n4,RFP,1/4,6\n4,Summe,1/4,6\n",
     "a range of days": "Size,Day 4-5,Day 7\n1/4,6,17\n2/4,20,26\n",
     "frames": "ID,Spot frame,Spot position,Spot position\n,,X,Y\n,,(um),(um)\n0,0,1,1\n1,0,3,1\n2,1,1,2\n3,1,3,2\n",
 }

@@ -43,7 +43,8 @@ _PATTERNS = {
         rf"{_START}(?:(?P<u>days|weeks|hours|months)|t|time)[ _.=]*(?P<n>{_N}){_ALONE}",
     ],
 }
-_SINCE = re.compile(r"\b(?:post|after|since)[ -]\S+|\bp\.i\.?|\bn ?= ?\d+ ?(?:mice|animals)", re.IGNORECASE)
+SINCE = re.compile(r"\b(?:post|after|since)[ -]\S+", re.IGNORECASE)
+_NEEDLESS = re.compile(r"\bp\.i\.?|\bn ?= ?\d+ ?(?:mice|animals)", re.IGNORECASE)
 _SPELLED = re.compile(rf"\b({'|'.join(NUMBER_WORDS)})(?=[ -](?:{_UNIT})\b)", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( 00:00:00)?|\d\d?[-. ]+[^\W\d]{3,4}\.?|[^\W\d]{3}-\d\d?")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -67,16 +68,21 @@ def said(text: str, wanted: tuple[str, ...] = AXES) -> dict[str, str]:
         return {"size": left}
     if re.fullmatch(rf"{_N}|[>≥]=? ?\d+|\d+ ?(\+|or more)", left):
         return {"number": left}
-    left = _SINCE.sub(" ", left).strip()
+    since, left = SINCE.findall(left), _NEEDLESS.sub(" ", SINCE.sub(" ", left)).strip()  # 4-OHT is no time
     for name, patterns in _PATTERNS.items():
         for pattern in patterns if name in wanted or name not in AXES else ():
             if match := re.search(pattern, left, re.IGNORECASE):
                 unit = UNITS.get(fold(match.groupdict().get("u") or ""), "day" if name == "time" else "")
                 found[name] = f"{match['n']} {unit if match.groupdict().get('u') else ''}".strip()
-                left = f"{left[: match.start()]} {left[match.end() :]}".strip()
+                before, after = left[: match.start()], left[match.end() :]  # less what joins WT-d4 or d4/WT
+                left = (
+                    f"{re.sub(r'(?<=\w)[-/]$', '', before)} {re.sub(r'^[-/](?=[^\W\d])', '', after)}".strip()
+                )
                 break
-    left = re.sub(r"[(\[] *[)\]]|[*†]", " ", BENIGN.sub(" ", left) if found else left)
-    return found | _held(" ".join(left.split()).strip(" ,;:_|").removeprefix("- ").removesuffix(" -"))
+    if found:
+        left = re.sub(r"[(\[] *[)\]]|[*†]|^[-–—]$", " ", BENIGN.sub(" ", left))
+    found |= _held(" ".join(left.split()).strip(" ,;:_|").removeprefix("- ").removesuffix(" -"))
+    return found | ({"rest": " ".join([found.get("rest", ""), *since]).strip()} if since else {})
 
 
 def _held(text: str) -> dict[str, str]:
@@ -95,7 +101,7 @@ def _held(text: str) -> dict[str, str]:
                 return {"holds": name} | ({"rest": rest} if (rest := " ".join(other + remarks)) else {})
     name = next(filter(None, map(holds, inside)), "")
     rest = " ".join(outside + remarks) if inside else text
-    return ({"holds": name} if name else {}) | ({"rest": rest} if rest.strip("-–— ") else {})
+    return ({"holds": name} if name else {}) | ({"rest": rest} if rest.strip() else {})
 
 
 def holds(text: str) -> str:

@@ -68,14 +68,15 @@ MEASURED = (*KEYS, *COUNTED, "x", "y", "z", "distance")
 # Headers of columns that are not used: those that tell experiments apart, those that may, and asides.
 CONDITIONS = re.compile(r"condition|genotype|treat|group|cohort|strain|tissue|organ\b|diet|drug|dose")
 BATCHES = re.compile(r"sample|experiment|replicate|gland|region|colou?r|channel|surpass")
+DYES = re.compile(r"fp\b|red|green|yellow|cyan|blue|orange|tomato|cherry|venus|cerulean|^[rgycb\d]?$")
 REMARKS = re.compile(r"note|comment|remark")
 COLOURS = re.compile(r"colou?r")
-ASIDES = re.compile(
-    r"note|comment|remark|\bdate|observer|scorer|scored by|operator|\bsex\b|gender|cage|colou?r|image|file"
-    r"|quality|initials|weight|^age\b"
-    r"|^(crypt|clone|row names|index|unnamed: 0)( ?(id|no\.?|number|#))?$|^id$|^#$"
+ASIDES = re.compile(  # but 'Crypts per image' counts something
+    r"^(?!.*(crypts|clones|count))(.*[^a-z])?(note|comment|remark|date|observer|scorer|scored by|operator|sex"
+    r"|gender|cage|colou?r|image|file|quality|initials|weight)(s|name|number|id)?([^a-z]|$)|^age\b"
+    r"|^(crypt|clone|row names|index|unnamed: 0)([ _]?(id|no\.?|number|#))?$|^id$|^#$"
 )
-DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier")
+DISCARD = re.compile(r"exclu|ignor|not use|n't use|omit|discard|invalid|reject|remove|outlier|fail")
 BENIGN = re.compile(  # remarks on a time or a row that make no group of it
     r"(?i)(?:[(\[]|[-–—,;:] )(?:(?:last|first|final)(?: \w+)?|end(?:point)?|start|base(?:line)?|[ap]m)"
     r"(?:[)\]]|$)"

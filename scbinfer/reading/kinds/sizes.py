@@ -171,6 +171,13 @@ def _clones(sheet: Sheet, table: pd.DataFrame, measure: str, reading: Reading, l
     cells, place = sheet.cells, sheet.place
     name = "count" if "count" in cells else "fraction"
     if name not in cells:
+        if (
+            len(table) == table["time"].nunique() * cells[measure].nunique() > 5
+            and not table.duplicated().any()
+        ):
+            log.assumptions.append(
+                "Each size comes once at each time, and was read as one clone. Add the counts."
+            )
         return 1
     header, tally = sheet.headers[name], _tally(sheet)
     if measure in sheet.across and "replicate" not in cells:

@@ -60,6 +60,7 @@ def ages(sheet: Sheet, reading: Reading, organ_unit: str | None, log: Log) -> pd
         sheet, "age", (units == "") & bool(stated and not default), "has no unit, as others do. Add it."
     )
     log.reject(sheet, "age", values <= 0, "is not an age. Write one above 0, or remove the line.")
+    log.check()
     units, target = units.where(units != "", default), canonical(organ_unit)
     if target is None:
         target = default or max(stated, key=SECONDS.__getitem__, default="")

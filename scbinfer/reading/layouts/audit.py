@@ -10,14 +10,24 @@ import pandas as pd
 from scbinfer.reading.exports import programs
 from scbinfer.reading.labels import said
 from scbinfer.reading.layouts.asking import ask_about, counted_in
-from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, VALUES, Layout
+from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import keep
 from scbinfer.reading.layouts.missing import MEANS
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log, Sheet, quote, some
 from scbinfer.reading.units import fold
 from scbinfer.reading.values import amounts, flags, labels, runs
-from scbinfer.reading.vocabulary import ASIDES, BATCHES, COLOURS, CONDITIONS, DISCARD, KEYS, REMARKS, meanings
+from scbinfer.reading.vocabulary import (
+    ASIDES,
+    BATCHES,
+    COLOURS,
+    CONDITIONS,
+    DISCARD,
+    DYES,
+    KEYS,
+    REMARKS,
+    meanings,
+)
 
 _MOST_KINDS = 8  # a column with more values names individuals, not conditions
 _SCALES = (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
@@ -35,12 +45,15 @@ def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
     ]
     if unused:
         log.notes.append(f"Columns not used: {some(map(quote, unused), 40)}.")
-    settled = {layout.flag(j) for j, column in enumerate(layout.columns) if column.holds == IGNORED}
+    harmless = {layout.flag(j) for j, column in enumerate(layout.columns) if column.holds == IGNORED}
+    settled = {layout.flag(j) for text in reading.ignore if (j := locate(text, layout.headers)) is not None}
     settled |= {name for name in texts if OUTSIDE.fullmatch(name) and name in map(fold, reading.ignore)}
     doubted = []
     for name in (name for name in texts if name not in settled):
         text = texts[name].loc[sheet.cells.index]
-        if _excused(sheet, name, text):
+        if tallied and _could_count(sheet, text):
+            doubted.append(name)
+        elif name in harmless or _excused(sheet, name, text):
             if tallied and COLOURS.search(fold(name)) and name not in summed and text.nunique() > 1:
                 (log.assumptions if counted_in(sheet) else log.notes).append(_pooled(name))
         elif _is_ours(sheet, name) and text.nunique() > 1:
@@ -125,9 +138,19 @@ def _doubt_running_count(sheet: Sheet, reading: Reading, log: Log) -> None:
             )
 
 
+def _could_count(sheet: Sheet, text: pd.Series) -> bool:
+    """Where no size comes twice, whole numbers are likelier counts than names, whatever their header."""
+    if "row" in sheet.cells or len(text) < 4 or counted_in(sheet) or not text[:100].str.isdecimal().all():
+        return False
+    alone = not _key(sheet, *KEYS, "animal", "group").duplicated().any() and "angle" not in sheet.cells
+    return alone and not sheet.across and not amounts(text).is_monotonic_increasing
+
+
 def _excused(sheet: Sheet, name: str, text: pd.Series) -> bool:
     """Remarks and identifiers, unless they say that a line should not count, or hold the names of groups."""
     if not ASIDES.search(fold(name)) or CONDITIONS.search(fold(name)):
+        return False
+    if COLOURS.search(fold(name)) and not all(DYES.search(own.casefold()) for own in text.unique()):
         return False
     if REMARKS.search(fold(name)) and counted_in(sheet) and 1 < text.nunique() <= _MOST_KINDS:
         return not (_key(sheet, *KEYS, "animal", "group").duplicated().mean() >= 0.5 or _discards(text))

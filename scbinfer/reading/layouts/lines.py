@@ -60,6 +60,10 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
     roles = dict.fromkeys(
         body[_summaries(grid, layout, body, odd, [*keys.values()], tallied)].tolist(), "total"
     )
+    if roles and "time" in keys:  # a total is all that there is of a day that has no other lines
+        days = set(cells[body[~np.isin(body, list(roles))], keys["time"]])
+        whole = set(body[~odd].tolist())
+        roles = {i: role for i, role in roles.items() if i not in whole or cells[i, keys["time"]] in days}
     own = [[fold(t) for t in grid.texts(i)] for i in layout.header]
     for i in body[odd].tolist():
         line = grid.texts(i)

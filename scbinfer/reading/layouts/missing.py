@@ -7,7 +7,7 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.kinds import FAMILIES
-from scbinfer.reading.labels import AXES, sole_number
+from scbinfer.reading.labels import AXES, said, sole_number
 from scbinfer.reading.layouts.header import Header, lone, trailing
 from scbinfer.reading.layouts.layout import HEADER, HEADING, OUTSIDE, SHEET, VALUES, Layout, locate
 from scbinfer.reading.layouts.melt import absent
@@ -130,18 +130,26 @@ def _answers(grid: Grid, layout: Layout, header: Header, names: list[str]) -> An
         [j for j in free if fits("survived", body[j]) and any(map(sole_number, header.stack(j)))]
     )
 
-    outside = [HEADER] * (
-        len(block) > 1
-        and (not layout.values or any(sole_number(layout.columns[j].labels.get(HEADER, "")) for j in block))
-    )
-    outside += [HEADING] * any(map(sole_number, lone([*header.above[-2:], *header.below])))
-    outside += [SHEET] * bool(grid.origin.among_sheets and sole_number(grid.origin.name))
+    examples = [line[block[0]] for line in header.spanned[::-1]] if len(block) > 1 else []
+    known = {
+        text
+        for text in examples
+        if layout.values and said(text).keys() & {*layout.labels} & {*AXES} and "rest" not in said(text)
+    }
+    outside = {
+        f"{HEADER} {k}" if k > 1 else HEADER: text for k, text in enumerate(examples, 1) if text not in known
+    }
+    outside[HEADING] = next(filter(sole_number, lone([*header.above[-2:], *header.below])), "")
+    outside[SHEET] = grid.origin.name * grid.origin.among_sheets
+    outside = {source: text for source, text in outside.items() if sole_number(text)}
     found = []
     for name in names:
         for source in outside if name in AXES and not (ratios and name in SIZES) else ():
-            if source != HEADER and name not in ("time", "age", "row"):
+            if not source.startswith(HEADER) and name not in ("time", "age", "row"):
                 continue
-            found.append((1, f"{MEANS[name]}: the numbers in the {source}", f"{name}={source}"))
+            found.append(
+                (1, f"{MEANS[name]}: the number in {quote(outside[source])} and its like", f"{name}={source}")
+            )
         for j in (j for j in free if fits(name, body[j])):
             rank = (
                 0

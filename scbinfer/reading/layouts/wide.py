@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from scbinfer.reading.kinds import FAMILIES
-from scbinfer.reading.labels import AXES, SIZED, are_parts, is_full, is_partial, said, sole_number
+from scbinfer.reading.labels import AXES, SINCE, SIZED, are_parts, is_full, is_partial, said, sole_number
 from scbinfer.reading.layouts.header import Header, trailing
 from scbinfer.reading.layouts.layout import HEADER, IGNORED, OUTSIDE, Column
 from scbinfer.reading.layouts.named import ANY_WILL_DO, Candidates, sure_columns
@@ -60,7 +60,7 @@ def labelled(header: Header, found: Candidates, outside: set[str], told: Told) -
         for j, own in values.items()
         if own.keys() & {"animal", "replicate"} or (len(own) > 1 and own.get("holds") in shared)
     }
-    if told.values and not chosen:
+    if told.values and len(chosen) < 2:
         block = trailing(
             [j for j in sorted({*free, *headless}) if header.cells(j)[:4] not in ([], [*"1234"])]
         )
@@ -108,26 +108,29 @@ def labels_of(
     labels: Labels = {j: {} for j in columns}
     stated = [name for name, text in told.elsewhere.items() if name in AXES and text.startswith(HEADER)]
     wanted, rests = tuple(axis for axis in wanted if axis not in stated), 0
-    for line, typed in zip(header.spanned[::-1], header.own[::-1], strict=False):
-        texts, lowest = {j: line[j] for j in columns if line[j]}, line is header.spanned[-1]
+    for k, (line, typed) in enumerate(zip(header.spanned[::-1], header.own[::-1], strict=False), 1):
+        texts, lowest = {j: line[j] for j in columns if line[j]}, k == 1
         captions = [*{*typed[min(columns, default=0) :]} - {""}]
         if len(captions) == 1 and not lowest:  # words about all the columns, wherever they are centred
             if meanings(caption := captions[0]).keys() & {*AXES}:
                 continue
             if meanings(caption) or says_percent(caption) or "rest" not in said(caption, wanted):
                 texts = dict.fromkeys(columns, caption)
-        axis = next((name for name in stated if not any(name in own for own in labels.values())), "")
+        here = (name for name in stated if told.elsewhere[name] in (HEADER, f"{HEADER} {k}"))
+        axis = next((name for name in here if not any(name in own for own in labels.values())), "")
         numbered = sum(bool(sole_number(text)) and "animal" not in said(text) for text in texts.values())
         axis *= 2 * numbered > len(texts)
         found = {j: _said(told.meant(text), wanted, axis, told) for j, text in texts.items()}
         source = f"{HEADER} {rests + 1}" if rests else HEADER
+        words = {own["rest"] for own in found.values() if "rest" in own}
+        starts = len(words) == 1 and SINCE.fullmatch(min(words))  # 'post TAM' need be said only once
         for j, own in found.items():
             if "number" in own:
                 own[numbers if numbers and numbers not in labels[j] else "rest"] = own.pop("number")
             named = [name for name in meanings(own.get("rest", "")) if name in (*KEYS, "animal", "clone")]
             if named and lowest and "holds" not in own and len(header.stack(j)) > 1:  # tables side by side
                 own |= {"holds": named[0], "rest": ""}
-            if rest := own.pop("rest", ""):
+            if (rest := own.pop("rest", "")) and not starts:
                 own[source] = rest
             labels[j] = own | labels[j]
         rests += any(source in own for own in found.values())
