@@ -10,6 +10,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from answers import attempt
+from test_reading_files import workbook
 
 import scbinfer as scb
 from scbinfer.errors import InputError
@@ -111,6 +112,15 @@ def test_a_layout_reads_next_months_file(lab, tmp_path, fresh):
 def test_a_file_that_no_longer_fits_names_the_cell(lab, content, cell):
     error = attempt(lab(content), ["--layout", str(FIXTURES / "1.toml")])
     assert f"cell {cell}:" in str(error) and error.cells == [cell]
+
+
+def test_a_layout_reads_a_new_sheet(tmp_path):
+    days = {f"Day {day}": [["Size", "Tally"], ["1/4", day], ["2/4", 3]] for day in (4, 7, 14)}
+    (tmp_path / "a.xlsx").write_bytes(workbook("xlsx", **dict([*days.items()][:2])))
+    (tmp_path / "b.xlsx").write_bytes(workbook("xlsx", Notes=[["Scored blind"]], **days))
+    scb.read(tmp_path / "a.xlsx", columns={"count": "Tally"}, save_layout=tmp_path / "lab.toml")
+    later = scb.read(tmp_path / "b.xlsx", layout=tmp_path / "lab.toml")
+    assert later[["time", "count"]].to_numpy().tolist() == [[d, n] for d in (4, 7, 14) for n in (d, 3)]
 
 
 def test_a_layout_keeps_its_answers_but_drops_no_new_data(lab, tmp_path):

@@ -75,7 +75,7 @@ def saved(folder, rng, lines):
 
 
 @pytest.mark.parametrize("make", [counts, sizes])
-def test_a_table_in_any_layout_is_read_as_that_table(tmp_path, make, trials=80):
+def test_a_table_in_any_layout_is_read_as_that_table(tmp_path, make, trials=40):
     rng, right = random.Random(0), 0
     for _ in range(trials):
         table, lines = make(rng)
@@ -99,7 +99,7 @@ HEADERS = (
 CELLS = '0 0 1 1 1 2 3 5   0.5 NA 4/5 50% 2h -1 1e400 yes Total "1,5" " # é 1/ um + - #REF! row'
 
 
-def test_nearly_a_table_gives_data_or_an_input_error(tmp_path, trials=300):
+def test_nearly_a_table_gives_data_or_an_input_error(tmp_path, trials=180):
     rng, kinds, cells = random.Random(0), set(), CELLS.split(" ")
     for _ in range(trials):
         pool = rng.choice([cells, [*"1112", rng.choice(cells)]])

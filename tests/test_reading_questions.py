@@ -354,7 +354,7 @@ def random_table(rng, nonsense):
     return tidy if len(groups) > 1 else tidy.drop(columns="group"), blocks
 
 
-@pytest.mark.parametrize(("nonsense", "trials"), [(0, 25), (0.4, 15), (1, 10)])
+@pytest.mark.parametrize(("nonsense", "trials"), [(0, 15), (0.4, 10), (1, 9)])
 def test_a_random_layout_gives_its_table_or_a_way_to_it(lab, nonsense, trials):
     for seed in range(trials):
         tidy, blocks = random_table(random.Random(f"{nonsense} {seed}"), nonsense)

@@ -12,7 +12,7 @@ from scbinfer.reading.kinds.shares import misfits, shares
 from scbinfer.reading.kinds.times import elapsed
 from scbinfer.reading.labels import is_full, is_partial
 from scbinfer.reading.records import Kind, Observations, Reading, Target
-from scbinfer.reading.sheet import Log, Sheet, each, plural, quote, text_of
+from scbinfer.reading.sheet import Log, Sheet, each, plural, quote
 from scbinfer.reading.units import fold, says_percent
 from scbinfer.reading.values import amounts, blank, counts, flags, identities, numbers, out_of
 from scbinfer.reading.vocabulary import SIZES, WEAK, meanings
@@ -256,13 +256,12 @@ def _out_of_total(sheet: Sheet, name: str, log: Log) -> pd.Series:
 
 
 def _angles(sheet: Sheet, log: Log) -> pd.Series:
-    written = each(sheet.cells["angle"], lambda cell: 360 if is_full(text_of(cell)) else cell).astype(object)
-    words = each(written, lambda cell: text_of(cell).replace(" ", "").isalpha()).astype(bool)
+    words = each(sheet.cells["angle"], lambda cell: str(cell).replace(" ", "").isalpha()).astype(bool)
     if words.any():
-        reject_words(sheet, "angle", words, log)
-    angle = numbers(
-        replace(sheet, cells=sheet.cells.assign(angle=written.mask(words, 360))), "angle", log, ["degree"]
-    )[0]
+        unknown = words & ~each(sheet.cells["angle"].where(words, ""), lambda cell: is_full(str(cell)))
+        reject_words(sheet, "angle", unknown, log)
+        sheet = replace(sheet, cells=sheet.cells.assign(angle=sheet.cells["angle"].mask(words, 360)))
+    angle = numbers(sheet, "angle", log, ["degree"])[0]
     log.reject(sheet, "angle", angle == 0, LOST)
     log.reject(sheet, "angle", (angle < 0) | (angle > 360), "is not an angle. Write 0 to 360, in degrees.")
     if angle.max() <= 6.3:

@@ -8,7 +8,7 @@ from scbinfer.reading.labels import AXES, SIZED, said
 from scbinfer.reading.layouts import header as headers
 from scbinfer.reading.layouts import named, wide
 from scbinfer.reading.layouts.header import Header
-from scbinfer.reading.layouts.layout import HEADING, IGNORED, SHEET, Column, Layout
+from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, SHEET, Column, Layout
 from scbinfer.reading.layouts.told import Told, told_of
 from scbinfer.reading.records import Reading
 from scbinfer.reading.sheet import Log
@@ -54,7 +54,8 @@ def _understand(grid: Grid, header: Header, reading: Reading) -> Guess:
         values = wide.labelled(header, found, {*outside}, told)
         found = named.without(found, {*values})
     axes = {name for labels in values.values() for name in labels} & {*AXES}
-    outside = {name: text for name, text in outside.items() if name not in axes}
+    headed = axes | {name for name, text in outside.items() if name in AXES and text.startswith(HEADER)}
+    outside = {name: text for name, text in outside.items() if name not in headed}
     block = told.values
     if values and not block and not (axes | found.keys() | outside.keys()) & {"row", *SIZED}:
         block = wide.listed(header, values, found, told)

@@ -198,19 +198,20 @@ def _sums(
     numbers = np.column_stack(
         [amounts(pd.Series(grid.cells[body, j], dtype=object)).fillna(0) for j in counted]
     )
-    found, since, lines = [], np.zeros((2, len(counted))), np.zeros(2, int)  # the last break, and the top
-    for k, i in enumerate(body.tolist()):
-        labelled = odd[k] and any(
-            grid.cells[i, j] != "" and not is_value(text_of(grid.cells[i, j])) for j in keys.values()
-        )
-        bare = odd[k] and all(grid.cells[i, j] == "" for j in keys.values())
-        adds_up = (n > 1 and np.allclose(total, numbers[k]) for n, total in zip(lines, since, strict=True))
-        if i not in roles and (labelled or bare) and numbers[k].any() and any(adds_up):
-            found.append(i)
-        if i in roles or found[-1:] == [i]:
-            since[0], lines[0] = 0, 0
-        else:
-            since, lines = since + numbers[k], lines + 1
+    aside = np.isin(body, list(roles))
+    before = np.cumsum(np.column_stack([numbers, np.ones(len(body))]) * ~aside[:, None], axis=0)
+    found, dropped, last = [], np.zeros(len(counted) + 1), np.zeros(len(counted) + 1)
+    for k in np.flatnonzero(odd | aside):
+        texts = [text_of(grid.cells[body[k], j]) for j in keys.values()]
+        unlabelled = not any(texts) or any(text and not is_value(text) for text in texts)
+        if not aside[k] and unlabelled and numbers[k].any():
+            own = np.append(numbers[k], 1)
+            above = before[k] - own - dropped  # the sums from the top, and then how many lines they have
+            if any(sums[-1] > 1 and np.allclose(sums[:-1], numbers[k]) for sums in (above, above - last)):
+                found.append(int(body[k]))
+                dropped, last = dropped + own, above
+        elif aside[k]:
+            last = before[k] - dropped
     return found
 
 

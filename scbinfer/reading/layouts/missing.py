@@ -96,10 +96,12 @@ def ask_for_missing(grid: Grid, layout: Layout, header: Header, reading: Reading
         for name, family in FAMILIES.items()
         if reading.kind in (None, name) and not has & {*family.unless.split()} and family.lacks(has)
     ]
+    if not (reading.kind or has & {"age", "patch"}):  # an age is first asked for as a time
+        families = [family for family in families if "age" not in family.uses.split()]
     met = [len(family.needs.split()) - len(family.lacks(has)) for family in families]
     nearest = [family for family, n in zip(families, met, strict=True) if n == max(met)]
     wanted = dict.fromkeys(name for family in nearest for name in family.lacks(has)[0].split("|"))
-    # Ages and patches are first asked for as times and sizes. The numbers then show if they may be more.
+
     names = [name for name in wanted if name not in ("age", "patch") or reading.kind]
     answers = _answers(grid, layout, header, names)
     for name in has & {"row", "survived", "lost"} & layout.named.keys() - reading.columns.keys():
