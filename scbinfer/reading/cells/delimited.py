@@ -54,7 +54,7 @@ def grid(origin: Origin, data: bytes, log: Log) -> Grid:
     csv.field_size_limit(max(csv.field_size_limit(), LIMITS["line length"][0]))
     delimiter, head = _sniff(place, data[:2_000_000])
     extras = programs.extras(head) if len(data) > _LARGE else []
-    lines: list[list[str]] = []
+    lines: list[tuple[str, ...]] = []
     kept = 0
     try:
         for end, cells in _records(data, delimiter):
@@ -66,8 +66,9 @@ def grid(origin: Origin, data: bytes, log: Log) -> Grid:
                 for j in extras:
                     cells[j] = ""
                 kept -= len(extras)
-            lines.append(cells)
-            lines += [[]] * breaks
+            lines.append(tuple(cells))  # the garbage collector passes over tuples of text
+            if breaks:
+                lines += [()] * breaks
             if (kept := kept + len(cells)) > LIMITS["cells"][0]:
                 check_limit(place, "cells", kept)
     except csv.Error:
@@ -101,9 +102,9 @@ def _sniff(place: str, data: bytes) -> tuple[str, list[list[str]]]:
     return best, heads[best]
 
 
-def _name_r_rows(place: str, data: bytes, delimiter: str, lines: list[list[str]], log: Log) -> None:
+def _name_r_rows(place: str, data: bytes, delimiter: str, lines: list[tuple[str, ...]], log: Log) -> None:
     """R's write.table begins each line with a name, for which the header has no cell."""
-    header, *below = [line for line in lines[:100] if len(line) > 1 and any(line)] or [[]]
+    header, *below = [line for line in lines[:100] if len(line) > 1 and any(line)] or [()]
     names = [line[0] for line in below]
     longer = all(len(line) == len(header) + 1 for line in below) and any(line[-1] for line in below)
     if not longer or len(set(names)) < len(names) or not any(map(NUMERIC.fullmatch, below[0][1:])):
@@ -115,7 +116,7 @@ def _name_r_rows(place: str, data: bytes, delimiter: str, lines: list[list[str]]
             f"{place} has one header too few, so its first column was taken for R's row names. "
             "If it is not, give every column a header."
         )
-    header.insert(0, "row names")
+    lines[lines.index(header)] = ("row names", *header)
 
 
 def _records(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
