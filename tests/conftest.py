@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import scbinfer as scb
 from scbinfer.cli import app
+from scbinfer.measurements.effort import Effort
 
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,6 +27,20 @@ def own_cache(tmp_path_factory, worker_id):
 def fitted():
     """A bundled organ's fit, made once."""
     return functools.cache(lambda organ, method="auto", **more: scb.fit(organ, method=method, **more))
+
+
+@pytest.fixture
+def rough(monkeypatch):
+    """Fits on the roughest tables and in the shortest runs, for tests that do not look at the numbers."""
+    from scbinfer.inference import fitting, posterior, tables
+
+    close_in, least = tables.close_in, Effort(1 / 16, dear=0.002)
+    monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, least, rng))
+    monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
+    monkeypatch.setattr(posterior, "_AIMS", ())
+    monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
+    monkeypatch.setattr(posterior, "_troubled", lambda *_: [])
+    monkeypatch.setattr(fitting, "_budget", lambda *_: posterior.Budget(20, 2, simulate=True))
 
 
 @pytest.fixture

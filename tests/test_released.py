@@ -72,7 +72,7 @@ def test_commands_keep_their_flags(pinned, command):
         for name in FITS
     ],
 )
-def test_a_new_fit_has_every_released_key_and_variable(name):
+def test_a_new_fit_has_every_released_key_and_variable(name, rough):
     fit, saved = FITS[name](), scb.load(FIRST / f"{name}.nc")
     assert keys(saved.to_dict()) <= keys(fit.to_dict())
     assert variables(saved) <= variables(fit)
@@ -131,7 +131,7 @@ def test_an_organ_file_of_format_2_opens():
         for name in released.CALLS
     ],
 )
-def test_fits_and_built_models_have_all_that_version_0_2_gave(name):
+def test_fits_and_built_models_have_all_that_version_0_2_gave(name, rough):
     arguments = released.CALLS[name]()
     found = {
         "fits": released.of_fit(scb.fit(**arguments, **SMALL)),

@@ -1,0 +1,62 @@
+"""The commands that the manual prints run, at a small size, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import scbinfer as scb
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SMALL = {
+    "fit": "--draws 20 --chains 2",
+    "calibrate": "--replicates 2",
+    "design": "--replicates 2 --clones 50 --times 8",
+}
+# The files that the manual calls yours.
+YOURS = {
+    r"(sizes|eighths)\.\w+": lambda: scb.synthetic_data("intestine", use="sizes", clones=300),
+    r"crypts\.\w+": lambda: scb.synthetic_data("intestine", use="sizes", clones=300, advantage=1.3),
+    r"(clones|retention)\.\w+": lambda: scb.synthetic_data("intestine", clones=200),
+    r"tips\.csv": lambda: scb.synthetic_data("mammary", 3, clones=20).eval("x = 8.5 * x\ny = 8.5 * y"),
+}
+
+
+def commands(page):
+    """Those in blocks, and those in a table's cells, but for a cluster's and for patterns such as `fit ORGAN`."""
+    text = page.read_text("utf-8")
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
+    found = re.findall(r"(?m)^scbinfer (.*)", blocks) + re.findall(r"\| `scbinfer ([^`]*)` \|", text)
+    return [own for own in found if not re.search(r"--scheduler|^app|\.\.\.|\b(ORGAN|FILE|KIND)\b", own)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [own for own in PAGES if commands(own)], ids=lambda own: own.stem)
+def test_the_commands_of_a_page_run_in_turn(page, cli, tmp_path, rough):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    (tmp_path / "my-organ.toml").write_text((ROOT / "models/intestine.toml").read_text().replace("../", ""))
+    for command in commands(page):
+        words = shlex.split(command, comments=True)
+        for word, (pattern, make) in ((word, own) for word in words for own in YOURS.items()):
+            if re.fullmatch(pattern, word) and not (tmp_path / word).exists():
+                getattr(make(), "to_excel" if word.endswith("xlsx") else "to_csv")(
+                    tmp_path / word, index=False
+                )
+        narrow = "--width 7" if "colon" in words and "--width" not in words and words[0] == "fit" else ""
+        result = cli(*words, *SMALL.get(words[0], "").split(), *narrow.split())
+        assert result.exit_code == 0, (command, result.stderr)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda own: own.stem)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        headings = re.findall(r"(?m)^#+ (.*)", file.read_text("utf-8")) if anchor else []
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
+        ]
