@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.reading.exports import programs
-from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.labels import said
-from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, SHEET, VALUES, Layout, locate
+from scbinfer.reading.layouts.asking import ask_about, counted_in
+from scbinfer.reading.layouts.layout import HEADER, HEADING, IGNORED, OUTSIDE, VALUES, Layout
 from scbinfer.reading.layouts.melt import keep
-from scbinfer.reading.layouts.missing import MEANS, fits, trailing
+from scbinfer.reading.layouts.missing import MEANS
 from scbinfer.reading.records import Reading
-from scbinfer.reading.sheet import Answers, Log, Sheet, quote, some
+from scbinfer.reading.sheet import Log, Sheet, quote, some
 from scbinfer.reading.units import fold
-from scbinfer.reading.values import amounts, labels, runs
-from scbinfer.reading.vocabulary import ASIDES, BATCHES, COLOURS, CONDITIONS, COUNTED, DISCARD, KEYS, meanings
+from scbinfer.reading.values import amounts, flags, labels, runs
+from scbinfer.reading.vocabulary import ASIDES, BATCHES, COLOURS, CONDITIONS, DISCARD, KEYS, REMARKS, meanings
 
 _MOST_KINDS = 8  # a column with more values names individuals, not conditions
-_PLACES = {HEADER: "the words in the header", HEADING: "the headings", SHEET: "the sheets"}
+_SCALES = (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
 
 
 def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
@@ -37,26 +37,17 @@ def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
         log.notes.append(f"Columns not used: {some(map(quote, unused), 40)}.")
     settled = {layout.flag(j) for j, column in enumerate(layout.columns) if column.holds == IGNORED}
     settled |= {name for name in texts if OUTSIDE.fullmatch(name) and name in map(fold, reading.ignore)}
-    settled |= {
-        name
-        for name in texts
-        if any(text.startswith(f"{name}=") for text in reading.ignore)
-        and (texts[name].loc[sheet.cells.index] == "").all()
-    }
     doubted = []
     for name in (name for name in texts if name not in settled):
         text = texts[name].loc[sheet.cells.index]
-        if _excused(name, text):
+        if _excused(sheet, name, text):
             if tallied and COLOURS.search(fold(name)) and name not in summed and text.nunique() > 1:
-                (log.assumptions if _counted(sheet) else log.notes).append(_pooled(name))
+                (log.assumptions if counted_in(sheet) else log.notes).append(_pooled(name))
         elif _is_ours(sheet, name) and text.nunique() > 1:
             log.assumptions.append(_pooled(name))
         elif (_matters if tallied else _divides_cells)(sheet, name, text):
             doubted.append(name)
-    block = _block_of_counts(sheet, layout, doubted)
-    for name in doubted:
-        if name not in block[1:]:
-            _ask(sheet, layout, name, texts[name].loc[sheet.cells.index], block * (name in block), log)
+    ask_about(sheet, layout, {name: texts[name].loc[sheet.cells.index] for name in doubted}, log)
     return sheet
 
 
@@ -67,23 +58,14 @@ def _pooled(name: str) -> str:
 def _is_ours(sheet: Sheet, name: str) -> bool:
     """Whether this is the column of groups in a table as we bundle or simulate it, whose meaning is known."""
     headers = {sheet.headers[own] for own in sheet.headers if own != "animal"}
-    return name == "genotype" and ("synthetic" in headers or headers == {"time", "size", "parts", "count"})
+    simulated = "synthetic" in sheet.cells and (flags(sheet.cells["synthetic"]) == 1).all()
+    return name == "genotype" and (simulated or headers == {"time", "size", "parts", "count"})
 
 
 def _may_label(cells: pd.Series) -> bool:
     """A quick look, for exports have hundreds of measurements."""
     first = cells.to_numpy()[:200]
     return len(set(first)) < len(first) * 0.9
-
-
-def _counted(sheet: Sheet) -> list[str]:
-    """The columns that count clones. A table without any has a line for each clone."""
-    own = [name for name in COUNTED if name in sheet.cells]
-    listed = "clone" in sheet.cells or (
-        own in (["survived"], ["lost"], ["monoclonal"])
-        and amounts(sheet.cells[own[0]]).fillna(0).isin([0, 1]).all()
-    )
-    return [] if listed else own
 
 
 def _key(sheet: Sheet, *names: str) -> pd.Series:
@@ -99,7 +81,7 @@ def _follows(text: pd.Series, key: pd.Series) -> bool:
 def _without_sums(sheet: Sheet, texts: dict[str, pd.Series], log: Log) -> tuple[Sheet, set[str]]:
     """Leave out a mouse, a colour or a group whose counts are those of all the others, by any name."""
     summed = {name for name in texts if "Left out as totals" in " ".join(log.notes)}
-    counted = [name for name in _counted(sheet) if name != "fraction"]
+    counted = [name for name in counted_in(sheet) if name != "fraction"]
     owners = {name: labels(sheet.cells[name]) for name in ("animal", "group") if name in sheet.cells}
     for name, text in (owners | texts).items() if counted else ():
         text = text.loc[sheet.cells.index]
@@ -143,57 +125,69 @@ def _doubt_running_count(sheet: Sheet, reading: Reading, log: Log) -> None:
             )
 
 
-def _excused(name: str, text: pd.Series) -> bool:
-    """Remarks and identifiers, unless they say that a line should not count."""
-    aside = ASIDES.search(fold(name)) and not CONDITIONS.search(fold(name)) and not OUTSIDE.fullmatch(name)
-    return bool(aside) and not any(DISCARD.search(own.casefold()) for own in text.unique())
+def _excused(sheet: Sheet, name: str, text: pd.Series) -> bool:
+    """Remarks and identifiers, unless they say that a line should not count, or hold the names of groups."""
+    if not ASIDES.search(fold(name)) or CONDITIONS.search(fold(name)):
+        return False
+    if REMARKS.search(fold(name)) and counted_in(sheet) and 1 < text.nunique() <= _MOST_KINDS:
+        return not (_key(sheet, *KEYS, "animal", "group").duplicated().mean() >= 0.5 or _discards(text))
+    return not _discards(text)
+
+
+def _discards(text: pd.Series) -> bool:
+    return bool(DISCARD.search("\n".join(text.unique()).casefold()))
 
 
 def _matters(sheet: Sheet, name: str, text: pd.Series) -> bool:
     """Whether a spare column of a table of clones could change the result."""
-    cells, counted, distinct = sheet.cells, _counted(sheet), text.nunique()
-    numbers = amounts(text)
+    cells, numbers = sheet.cells, amounts(text)
     numeric = numbers.notna().sum() >= 0.8 * (text != "").sum() > 0 and not OUTSIDE.fullmatch(name)
     alone = not _key(sheet, *KEYS, "animal", "group", "clone", "replicate").duplicated().any()
-    uncounted = not counted and "clone" not in cells and "row" not in cells
-    if distinct == 1:  # unless it could be the count of a table with one line for each size
-        single = cells["line"].nunique() == 1
-        return numeric and (
-            bool(sheet.across) if single else uncounted and alone and bool(numbers.iloc[0] > 1)
-        )
-    if name.startswith(HEADING) and _restates(sheet, text, alone):
+    if text.nunique() == 1:
+        return numeric and _constant_matters(sheet, numbers.iloc[0], alone)
+    if "group" in cells and _follows(text, _key(sheet, "group")):
         return False
-    if (
-        OUTSIDE.fullmatch(name)
-        or CONDITIONS.search(fold(name))
-        or DISCARD.search(fold(" ".join([name, *text.unique()[:1000]])))
-    ):
-        return not ("group" in cells and _follows(text, _key(sheet, "group")))
-    for own in {"animal", "group", "clone"} & {*cells}:  # a second name for each
-        if _follows(text, key := _key(sheet, own)) and (
-            own == "group" or (not numeric and distinct == key.nunique() > 2)
-        ):
-            return False
+    if OUTSIDE.fullmatch(name):
+        return not (name.startswith(HEADING) and _restates(sheet, text, alone))
+    if CONDITIONS.search(fold(name)) or DISCARD.search(fold(name)) or (not numeric and _discards(text)):
+        return True
     once = ~cells.duplicated(["sheet", "line"])
-    if not numeric:  # names that never repeat are identifiers or remarks, unless they tell two counts apart
-        filled = text[once & (text != "")]
-        remarks = len(filled) < once.sum() and filled.str.count(" ").mean() >= 1
-        return not (
-            filled.is_unique
-            and (remarks or (len(filled) > 3 and len(filled) == once.sum()))
-            and (alone or not counted or remarks)
-        )
-    if _runs_on(numbers[once]) and (
-        alone == bool(counted) or "clone" in cells or (len(cells) > 16 and not counted)
-    ):
-        return False
-    if not counted:  # measurements of each clone, which could not be counts
-        measured = ((numbers % 1 > 0).any() and not alone) or not uncounted
-        return not (
-            (measured and distinct > min(_MOST_KINDS, once.sum() / 3))
-            or ((numbers[once].diff().iloc[1:] > 0).all() and once.sum() > 16)
-        )
-    return not _derived(sheet, numbers, counted)
+    if numeric:
+        return _numbers_matter(sheet, numbers, once, alone)
+    owners = (_key(sheet, own) for own in ("animal", "clone") if own in cells)
+    if any(_follows(text, key) and text.nunique() == key.nunique() > 2 for key in owners):
+        return False  # a second name for each
+    # Names that never repeat are identifiers, unless they are all that tells two counts apart.
+    identifiers = text[once].is_unique and once.sum() > 3 and (alone or not counted_in(sheet))
+    return not (identifiers or _are_remarks(text[once]))
+
+
+def _are_remarks(text: pd.Series) -> bool:
+    filled = text[text != ""]
+    return len(filled) < len(text) and filled.is_unique and filled.str.count(" ").mean() >= 1
+
+
+def _constant_matters(sheet: Sheet, number: float, alone: bool) -> bool:
+    """One number all the way down could still be a missing total or count."""
+    cells, counted = sheet.cells, counted_in(sheet)
+    if counted in (["survived"], ["lost"], ["monoclonal"]) and "/" not in str(cells[counted[0]].iloc[0]):
+        return bool(number >= amounts(cells[counted[0]]).max() > 1)
+    if cells["line"].nunique() == 1:
+        return bool(sheet.across)
+    return bool(alone and number > 1 and not counted and "row" not in cells)
+
+
+def _numbers_matter(sheet: Sheet, numbers: pd.Series, once: pd.Series, alone: bool) -> bool:
+    cells, counted, own = sheet.cells, counted_in(sheet), numbers[once]
+    many, measured = own.nunique() > min(_MOST_KINDS, len(own) / 3), (own % 1 > 0).any()
+    if counted:  # a measurement could be the error of shares, or one more column of a wide table
+        exact = not sheet.across and not any((amounts(cells[name]) % 1 > 0).any() for name in counted)
+        harmless = many and measured and exact and "count" in cells
+        return not (alone and (_runs_on(own) or harmless)) and not _derived(sheet, numbers, counted)
+    if "row" in cells:  # the histories of clones have no use for a count
+        return not (many or _runs_on(own))
+    numbering = (_runs_on(own) and not alone) or (len(own) > 16 and (own.diff().iloc[1:] > 0).all())
+    return not (numbering or (many and measured and not alone))
 
 
 def _restates(sheet: Sheet, headings: pd.Series, alone: bool) -> bool:
@@ -205,36 +199,31 @@ def _restates(sheet: Sheet, headings: pd.Series, alone: bool) -> bool:
     ):
         if _follows(headings, key) and (nameless or key.nunique() == headings.nunique()):
             return True
-    return nameless and alone and bool(_counted(sheet))
+    return nameless and alone and bool(counted_in(sheet))
 
 
 def _derived(sheet: Sheet, numbers: pd.Series, counted: list[str]) -> bool:
     """Whether numbers only restate the table: as a sum, a difference, a share, a running sum or a label."""
-    cells = sheet.cells
-    values = {name: amounts(cells[name]).fillna(0) for name in counted}
-    tally = [_key(sheet, "time", "animal", "group", "block", "sheet"), _key(sheet, "line", "sheet")]
-    totals = [own.groupby(key).transform("sum") for own in values.values() for key in tally]
-    pairs = [(a, b) for a in values.values() for b in values.values() if a is not b]
-    totals += [a + b for a, b in pairs] + [a - b for a, b in pairs] + list(values.values())
-    tops = [
-        *values.values(),
-        *(own.groupby(tally[0]).cumsum() for own in values.values()),
-        *totals[-len(values) - len(pairs) :],
-    ]
-    known = numbers.notna()
-    digits = next((n for n in range(6) if np.allclose(numbers[known], numbers[known].round(n), rtol=0)), 6)
-    shares = (scale * top / total.where(total > 0) for top in tops for total in totals for scale in (1, 100))
-    restated = [
-        scale * amounts(cells[name], whole=True)
-        for name in (*KEYS, *counted)
-        if name in cells
-        for scale in (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
-    ]
+    known = numbers.notna().to_numpy()
+    values, given = [amounts(sheet.cells[name]).fillna(0) for name in counted], numbers.to_numpy()[known]
+    tallies = [_key(sheet, "time", "animal", "group", "block", "sheet"), _key(sheet, "line", "sheet")]
+    sums = [own.groupby(key).transform("sum") for own in values for key in tallies]
+    sums += [own.groupby(tallies[0]).cumsum() for own in values]
+    sums += [a + sign * b for a in values for b in values if a is not b for sign in (1, -1)]
+    wholes = [own.to_numpy(dtype=float)[known] for own in (*values, *sums)]
+    if any(np.array_equal(given, own) for own in wholes):
+        return True
+    for name in (name for name in (*KEYS, *counted) if name in sheet.cells):  # in another unit
+        other = amounts(sheet.cells[name], whole=True).to_numpy()[known]
+        if len(set(given)) > 1 and any(np.allclose(given, scale * other, 0.01) for scale in _SCALES):
+            return True
+    digits = next((n for n in range(6) if np.array_equal(given, given.round(n))), 6)
     return any(
-        ((numbers - own).abs()[known & own.notna()] <= 0.51 * 10.0**-digits).all()
-        and own[known].nunique() > 1
-        for group in (totals, tops, restated, shares)
-        for own in group
+        np.allclose(given, scale * top / np.maximum(whole, 1), 0, 0.51 * 10.0**-digits)
+        for scale in (1, 100)
+        if scale * 10**digits >= 100 and len(set(given)) > 1
+        for top in wholes
+        for whole in wholes
     )
 
 
@@ -248,98 +237,9 @@ def _divides_cells(sheet: Sheet, name: str, text: pd.Series) -> bool:
     divided = text.groupby(clone).nunique() > 1
     if OUTSIDE.fullmatch(name) or CONDITIONS.search(fold(name)) or DISCARD.search(fold(name)):
         return not ("group" in sheet.cells and _follows(text, _key(sheet, "group")))
-    if divided.any():
+    if divided.any() and not _are_remarks(text):
         few = distinct <= len(text) / 3 and (runs(text) == distinct or amounts(text).isna().all())
         return bool(BATCHES.search(fold(name)) or (few and divided.mean() >= 0.5))
     owners = [sheet.cells[own].nunique() for own in ("animal", "image") if own in sheet.cells]
-    return distinct < min([_MOST_KINDS, clone.nunique(), *owners]) and bool(amounts(text).isna().any())
-
-
-def _block_of_counts(sheet: Sheet, layout: Layout, doubted: list[str]) -> list[str]:
-    """Neighbouring columns that could each be the counts of one mouse or one group."""
-    if layout.values or _counted(sheet) or not FAMILIES[layout.kind].values:
-        return []
-    columns = [
-        j
-        for j in range(len(layout.columns))
-        if layout.flag(j) in doubted and fits("count", sheet.spare[layout.flag(j)])
-    ]
-    return [layout.flag(j) for j in trailing(columns)] if len(trailing(columns)) > 1 else []
-
-
-def _ask(sheet: Sheet, layout: Layout, name: str, text: pd.Series, block: list[str], log: Log) -> None:
-    cells, origin, distinct = sheet.cells, sheet.origins[0], list(text.unique())
-    columns = [j for own in block or [name] if (j := locate(own, layout.headers)) is not None]
-    uses = FAMILIES[layout.kind].uses.split()
-    answers: Answers = {}
-    numeric = bool(columns) and amounts(text).notna().any()
-    if block:
-        answers["Counts of clones, a column for each mouse or group"] = ["--column", f"count={VALUES}"]
-    for own in ("count", "total", "fraction", "parts", "lost", "partial", "monoclonal") if columns else ():
-        wanted = {
-            "count": not _counted(sheet),
-            "fraction": not _counted(sheet),
-            "parts": "size" in cells and len(distinct) < 4,
-            "lost": "survived" in cells and "total" not in cells,
-            "partial": "monoclonal" in cells,
-            "monoclonal": "partial" in cells,
-            "total": bool(_counted(sheet)) and "count" not in cells,
-        }
-        if (
-            own in uses
-            and own not in cells
-            and wanted[own]
-            and fits(own, text)
-            and (own != "fraction" or not fits("count", text))
-        ):
-            answers[MEANS[own]] = ["--column", f"{own}={name}"]
-    labelling = 1 < len(distinct) <= max(len(text) / 2, 2 * bool(not columns) * len(text), 2) and not block
-    if labelling and "group" not in cells and len(distinct) <= 50 and "" not in distinct:
-        answers["Groups to fit apart or to compare, such as genotypes"] = ["--by", name]
-    for own in ("animal", "image", "clone") if labelling else ():
-        if (
-            own in uses
-            and own not in cells
-            and "" not in distinct
-            and (own != "clone" or "x" in cells or "distance" in cells or "row" in cells)
-        ):
-            answers[MEANS[own]] = ["--column", f"{own}={name}"]
-    if "row" in cells and not _counted(sheet) and "clone" not in cells and columns:
-        answers.setdefault(MEANS["clone"], ["--column", f"clone={name}"])
-    if numeric and {"size", "angle"} & {*sheet.across} and not block:
-        answers["The count of full crypts"] = ["--rename", f"{name}=full"]
-    marks = [own for own in distinct if DISCARD.search(own.casefold())] or [own for own in distinct if own]
-    if labelling and (len(marks) <= 3 or marks != [own for own in distinct if own]):
-        for chosen in [marks] if "" in distinct or len(marks) < len(distinct) else [[own] for own in marks]:
-            answers[f"Leave out where it is {some(map(quote, chosen))}"] = [
-                w for own in chosen for w in ("--ignore", f"{name}={own}")
-            ] + ["--ignore", name] * (len(distinct) - len(chosen) > 1 and _excused(name, text[:0]))
-    if name == SHEET and not columns:
-        answers |= {f"Read only {quote(own)}": ["--sheet", own] for own in distinct[:12]}
-    nothing = "Nothing that the fit needs" if columns else "Parts of one sample, to be added together"
-    answers[nothing] = [word for own in block or [name] for word in ("--ignore", own)]
-    lines = cells["line"][cells["sheet"] == cells["sheet"].iloc[0]]
-    if columns:
-        where, subject = origin.range(lines, columns), some(map(quote, block or [name]))
-        problem = f"the {'numbers' if numeric else 'labels'} in {where} ({subject}) are not explained."
-        if numeric and sheet.across:
-            problem += f" If they are data, head them like {quote(layout.columns[layout.values[0]].header)}."
-        ask = f"What {'do' if block else 'does'} {subject} hold?"
-    else:
-        place, shown = _PLACES[name.split()[0]], some(quote(own or "nothing") for own in distinct)
-        where = (
-            origin.range(layout.header or 0, layout.values)
-            if name.startswith(HEADER)
-            else origin.range(lines, 0)
-        )
-        problem = f"{place} divide the table into {shown}, which are never pooled without asking."
-        if name == SHEET:
-            problem = f"the sheets {shown} each hold data."
-        elif (
-            name.startswith(HEADER)
-            and cells.duplicated(["line", *sheet.across]).any()
-            and "time" in sheet.across
-        ):
-            problem = f"the header repeats a time, for {shown}."
-        ask = f"What do {place} ({shown}) tell apart?"
-    log.ask(f"{sheet.place}: {problem}", ask, where, answers)
+    few = distinct < min([_MOST_KINDS, clone.nunique(), *owners]) and not divided.any()
+    return few and bool(amounts(text).isna().any())
