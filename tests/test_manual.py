@@ -26,7 +26,7 @@ YOURS = {
 
 
 def commands(page):
-    """Those in blocks, and those in a table's cells, but for a cluster's and for patterns such as `fit ORGAN`."""
+    """Those in blocks and in tables, but for a cluster's and for patterns such as `fit ORGAN`."""
     text = page.read_text("utf-8")
     blocks = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     found = re.findall(r"(?m)^scbinfer (.*)", blocks) + re.findall(r"\| `scbinfer ([^`]*)` \|", text)

@@ -105,8 +105,8 @@ def test_organ_files_open(path):
     assert len(scb.synthetic_data(path, 2, clones=8)) >= 8
 
 
-@pytest.mark.parametrize("path", sorted(FIRST.with_name("2").glob("*.nc")), ids=lambda path: path.stem)
-def test_a_fit_of_format_2_opens_whole_and_reports(path, tmp_path):
+@pytest.mark.parametrize("path", sorted(FIRST.parent.glob("[23]/*.nc")), ids=lambda path: path.stem)
+def test_a_fit_of_a_later_format_opens_whole_and_reports(path, tmp_path):
     fit = scb.load(path)
     assert fit.to_dict() == json.loads(path.with_suffix(".json").read_text())
     scb.write_report(fit, tmp_path)
@@ -140,3 +140,9 @@ def test_fits_and_built_models_have_all_that_version_0_2_gave(name, rough):
     for kind, now in found.items():
         for part, names in SECOND[kind][name].items():
             assert not set(names) - now[part], (kind, part)
+
+
+def test_a_fit_of_format_2_keeps_its_model_of_counting_alone(tmp_path):
+    scb.load(FIRST.with_name("2") / "mutants.nc").save(tmp_path / "again.nc")
+    assert not {"misfit", "batch_spread"} & scb.load(tmp_path / "again.nc")._analysis.parameters.keys()
+    assert {"misfit", "batch_spread"} <= scb.load(FIRST.with_name("3") / "angles.nc")._analysis.parameters.keys()
