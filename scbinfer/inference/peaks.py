@@ -48,7 +48,8 @@ def search(case: Case, climbs: int, rng: np.random.Generator) -> Peaks:
         order.append(int(distance.argmax()))
     # Where there are several, a run could slide from the side of one into another.
     several = any(np.ptp(np.log(tops[name][rivals])) > _DISTINCT for name in rates)
-    found = {name: tops[name][rivals] for name in rates}
+    # Offsets overfit at the top, which can then lie outside the posterior though its mode has been sampled.
+    found = {name: tops[name][rivals] for name in rates if several or not case.latents}
     return Peaks(float(heights.max()), found, taken(tops if several else sides, rivals[order]))
 
 
@@ -79,13 +80,14 @@ def _path(density: Density, start: NDArray) -> tuple[NDArray, NDArray]:
     heights, points = [-np.inf], [start]
 
     def downhill(point: NDArray) -> tuple[float, NDArray]:
+        """On an asinh scale: one step into a steep wall would otherwise end the climb far from the top."""
         height, gradient = density(point)
         if not np.isfinite(height + gradient.sum()):
-            return 1e30, np.zeros(len(point))
+            return 1e3, np.zeros(len(point))
         if height > heights[-1]:
             heights.append(height)
             points.append(point.copy())
-        return -height, -gradient
+        return -np.arcsinh(height), -gradient / np.hypot(height, 1)
 
-    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 1e-6})
+    minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxfun": 300, "ftol": 2e-7, "gtol": 0})
     return np.array(heights), np.array(points)
