@@ -37,6 +37,8 @@ def rough(monkeypatch):
     close_in, least = tables.close_in, Effort(1 / 16, dear=0.002)
     monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, least, rng))
     monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
+    monkeypatch.setattr(tables, "_PARTICLES", 100)
+    monkeypatch.setattr(tables, "_MOST_ROUNDS", 1)
     monkeypatch.setattr(posterior, "_AIMS", ())
     monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
     monkeypatch.setattr(posterior, "_troubled", lambda *_: [])

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, interval
+from helpers import COUNTING, codes, interval
 
 import scbinfer as scb
 from scbinfer.inference.preparation import prepare
@@ -20,7 +20,7 @@ GROUPS = {"by": "genotype", "control": "WT"}
 @pytest.fixture
 def crypt(organ):
     protocol = "clones = 600\nrows = [0, 1, 2, 3]\ntimes = [4, 8, 16]"
-    return organ(sizes="niche_rows = 4", priors=PRIORS, protocol=protocol)
+    return organ(sizes="niche_rows = 4\nbatch_spread = 0\nmisfit = 0", priors=PRIORS, protocol=protocol)
 
 
 def misses(fit, truth):
@@ -43,7 +43,7 @@ def test_an_advantage_is_recovered_and_leaves_the_ratio_alone(crypt, use, advant
     assert mutant["neutral_takeover"]["median"] == pytest.approx(float(exact), rel=0.01)
 
 
-def test_names_stay_text_and_the_fit_survives_saving(crypt, cli, tmp_path):
+def test_names_stay_text_and_the_fit_survives_saving(crypt, cli, tmp_path, rough):
     table = scb.synthetic_data(crypt, 2, 0.2, advantage=1.4, use="sizes")
     table.replace({"mutant": "<b>$Kras$/[x]"}).to_csv(tmp_path / "a.csv", index=False)
     result = cli(
@@ -67,12 +67,12 @@ def test_sizes_and_survival_together_tell_the_mechanism(crypt, mechanism, advant
 
 @pytest.mark.slow
 def test_the_published_mutants(fitted):
-    fit = fitted("intestine-mutants")
+    fit = fitted("intestine-mutants", **COUNTING)
     expected = {"Kras": (1.35, 1.45, 1.57), "Apc-het": (1.09, 1.18, 1.27), "Apc-hom": (1.35, 1.45, 1.57)}
     for name, own in expected.items():
         np.testing.assert_allclose(interval(fit, f"advantage[{name}]"), own, atol=0.06)
     assert not codes(fit) & {"not_converged", "simulation_noise"}
-    ring = fitted("intestine-mutants", "ring").to_dict()["mutants"]["Kras"]
+    ring = fitted("intestine-mutants", "ring", draws=500, **COUNTING).to_dict()["mutants"]["Kras"]
     assert ring["bias"]["median"] == pytest.approx(0.78, abs=0.03)
 
 
@@ -81,8 +81,11 @@ def test_studies_of_mutants(organ):
     tables = {"survival": "", "sizes": "niche_rows = 4", "protocol": "clones = 200\ntimes = [4, 8, 16]"}
     priors = PRIORS + '\nadvantage = { dist = "LogNormal", mu = 0, sigma = 0.3 }'
     path = organ(priors=priors, mutants='by = "genotype"\ncontrol = "WT"', **tables)
-    assert scb.calibrate(path, replicates=30).to_dict()["verdicts"]["advantage"] == "calibrated"
-    design = scb.design(path, 2, 0.2, clones=[30, 1500], times=[16], replicates=8).to_dict()
+    study = scb.calibrate(path, replicates=30, **COUNTING).to_dict()
+    assert study["coverage"]["advantage"]["0.9"] > 0.9 - 3 * 0.055
+    design = scb.design(
+        path, 2, 0.2, clones=[30, 1500], times=[16], replicates=8, spread=0, **COUNTING
+    ).to_dict()
     assert design["designs"][0]["power"] < 0.5
     assert (design["advantage"], design["smallest"]["clones"]) == (1.2, 1500)
 

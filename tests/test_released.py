@@ -145,4 +145,6 @@ def test_fits_and_built_models_have_all_that_version_0_2_gave(name, rough):
 def test_a_fit_of_format_2_keeps_its_model_of_counting_alone(tmp_path):
     scb.load(FIRST.with_name("2") / "mutants.nc").save(tmp_path / "again.nc")
     assert not {"misfit", "batch_spread"} & scb.load(tmp_path / "again.nc")._analysis.parameters.keys()
-    assert {"misfit", "batch_spread"} <= scb.load(FIRST.with_name("3") / "angles.nc")._analysis.parameters.keys()
+    assert {"misfit", "batch_spread"} <= scb.load(
+        FIRST.with_name("3") / "angles.nc"
+    )._analysis.parameters.keys()

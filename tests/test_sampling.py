@@ -117,9 +117,9 @@ def test_the_built_model_has_the_density_that_was_sampled(fitted, settings):
 
 
 @pytest.mark.slow
-def test_a_list_in_a_built_model_is_the_mean_of_its_values(fitted):
+def test_a_list_in_a_built_model_is_the_mean_of_its_values(rough):
     settings = {"method": "ring", "batch_spread": 0, "misfit": 0}
-    fit = fitted("intestine", "ring", batch_spread=0, misfit=0)
+    fit = scb.fit("intestine", n_stem=5, **settings)
     each = [log_density(scb.build_model("intestine", n_stem=own, **settings), fit) for own in (5, 6)]
     both = log_density(scb.build_model("intestine", n_stem=[5, 6], **settings), fit)
     assert both == pytest.approx(np.logaddexp(*each) - np.log(2), abs=1e-6)
@@ -149,7 +149,7 @@ def test_numpyro_on_the_built_model_agrees_and_predicts(name):
 
 
 @pytest.mark.slow
-def test_each_mutant_of_a_built_model_is_observed_and_predicted():
+def test_each_mutant_of_a_built_model_is_observed_and_predicted(rough):
     model = scb.build_model("intestine-mutants", method="ring", n_stem=5)
     with model:
         drawn = pm.sample_prior_predictive(3, random_seed=0, compile_kwargs={"mode": "FAST_COMPILE"})

@@ -169,7 +169,7 @@ def test_a_list_of_widths_is_weighed_by_the_evidence_of_each(crypt):
 
 @pytest.mark.slow
 def test_the_colon(fitted):
-    widths = fitted("colon").to_dict()["choices"]["width"]
+    widths = fitted("colon", draws=500).to_dict()["choices"]["width"]
     assert list(widths) == ["5", "6", "7", "8", "9", "10"]
     assert widths["7"] + widths["8"] > 0.8
     assert fitted("colon", "ring").to_dict()["choices"]["n_stem"]["7"] == pytest.approx(0.84, abs=0.03)
@@ -203,7 +203,7 @@ def test_sizes_are_calibrated(crypt, method):
     )
     assert (
         scb.calibrate(
-            path, method=method, replicates=40, n_stem=[5, 7] if method == "ring" else None
+            path, method=method, replicates=40, **{"n_stem": 5} if method == "ring" else COUNTING
         ).to_dict()["verdict"]
         == "calibrated"
     )

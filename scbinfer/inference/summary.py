@@ -83,11 +83,12 @@ def what_was_read(analysis: Analysis, measurement: Measurement) -> dict[str, Any
 def mutants(draws: Draws) -> dict[str, Mutant]:
     analysis, found = draws.analysis, {}
     for group, name in analysis.effects.items():
-        takeovers = {}  # only a mutant that competes by some mechanism has one
-        for own in [own for own in analysis.fitted if own.group == group and "mechanism" in own.candidates][
-            :1
+        takeovers = {}
+        # Only a mutant that competes by some mechanism has a takeover.
+        if competing := [
+            own for own in analysis.fitted if own.group == group and "mechanism" in own.candidates
         ]:
-            chances = draws.views[own].each(lambda term, values: term.takeover(values))
+            chances = draws.views[competing[0]].each(lambda term, values: term.takeover(values))
             takeovers = {
                 "takeover": interval_of(chances[..., 0]),
                 "neutral_takeover": interval_of(chances[..., 1]),

@@ -5,6 +5,7 @@ the data, and are kept in the store. Each comes in two halves, whose difference 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -73,6 +74,8 @@ class Table:
         """
         if self._shared.closed:
             return False
+        if len(self._gains) > 1:  # a mutant's posterior spreads over several times as many nodes
+            effort = replace(effort, most=effort.most / 2, spare=effort.spare / 4, dear=effort.dear / 4)
         reach = (1 + ratio) * (1 + time)
         bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
         if effort.power == 1 and max(ratio[bulk].max(), time[bulk].max()) >= np.exp(_NODES[-2]):
