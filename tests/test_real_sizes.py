@@ -115,6 +115,19 @@ def test_wrong_settings_are_named(settings, cause):
         scb.fit("intestine-mutants", **settings)
 
 
+def test_angles_on_a_narrow_ring_are_warned_of():
+    (own,) = prepare("intestine", pd.DataFrame({"time": 4, "angle": [20, 75]}), "ring", n_stem=5).fitted
+    assert [code for code, _ in own.account().warnings()] == ["sensitive"]
+
+
+def test_a_mutants_own_file_bounds_the_delay_that_it_shares():
+    files = [
+        pd.DataFrame({"genotype": name, "time": [first, 14], "size": 1, "parts": 8, "count": 9})
+        for name, first in (("WT", 7), ("Kras", 2))
+    ]
+    assert prepare("intestine", files, **GROUPS).parameters["delay"].prior.upper == 2
+
+
 def test_the_ring_is_simulated_and_designed_for_with_mice(cli, tmp_path):
     said = cli(
         "simulate", "intestine", "--method", "ring", "--replacement-rate", 0.1, "--out", "a.csv"

@@ -32,7 +32,14 @@ def with_control(measurements: list[Measurement], organ: Organ) -> list[Measurem
                 raise InputError(f"{data.name}: the group {name!r} has no clones. Remove it. {listed}")
             found.append(replace(parts[name], group=name, mutant=name != control))
         found += [own] * (not parts)
-    return found
+    return [_with_shared_start(own, found) for own in found]
+
+
+def _with_shared_start(own: Measurement, others: list[Measurement]) -> Measurement:
+    """Files of mutants alone share the control's delay, which must end before the first time of any."""
+    kin = [one for one in others if one.table == own.table and one.first_time]
+    alone = [one for one in kin if all(other.mutant for other in kin if other.name == one.name)]
+    return replace(own, first_time=min(one.first_time or 0 for one in (own, *alone))) if own in kin else own
 
 
 def control_only(measurement: Measurement, organ: Organ) -> list[Measurement]:

@@ -20,6 +20,7 @@ from scbinfer.inference.runs import MOST_DIVERGING, Run, diagnose, evidences_dif
 from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.effort import FULL, QUICK, Effort, Simulations
 from scbinfer.measurements.measurement import Values
+from scbinfer.priors import Prior
 from scbinfer.progress import announce
 
 _SAMPLED = 5e-4  # a case with less than this keeps the evidence of its short run, and gives no draws
@@ -173,7 +174,9 @@ def _on_prepared_tables(cases: list[Case], rng: np.random.Generator) -> list[Cas
     for case in cases:
         found = peaks.search(case, 1, rng)
         case.log_evidence, near = found.height, found.starts | found.tops
-        tables.refine(case, {name: np.concatenate([own, 1.001 * own]) for name, own in near.items()}, QUICK)
+        # The weights take a parameter for free if its draws differ.
+        steps = {name: 1 + 0.001 * isinstance(case.priors.get(name), Prior) for name in near}
+        tables.refine(case, {name: np.concatenate([own, steps[name] * own]) for name, own in near.items()}, QUICK)
     tables.follow_the_leader(cases)
     return cases
 

@@ -155,18 +155,10 @@ def lower_bounds(draws: Draws, odds: dict[str, dict[str, float]]) -> list[str]:
     """What the data bound from below, while its upper end is the prior's or the list's."""
     analysis, found = draws.analysis, []
     for name in ("n_stem", "width"):
-        # The user's own list is what is known of the tissue. Ours only ends somewhere.
+        # A user's own list is what is known of the tissue, but for angles no list has an end that means much.
         values = sorted(analysis.candidates.get(name, ()))
-        ours = (
-            RING
-            if name == "n_stem"
-            else next((own.usual_widths for own in analysis.fitted if own.usual_widths), ())
-        )
-        if (
-            values
-            and tuple(values) == ours
-            and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025
-        ):
+        open_ended = tuple(values) == RING or (len(values) > 1 and any(own.usual_widths for own in analysis.fitted))
+        if open_ended and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025:
             found.append(name)
     # Data fix a rate over the square of the positions round the crypt, so it has the same long tail.
     found += [name for name in analysis.free_rates if name in ("k_d", "replacement_rate") and found]

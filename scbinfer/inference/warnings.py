@@ -71,9 +71,9 @@ def _whose(analysis: Analysis, measurement: Measurement) -> str:
 def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
     logs, errors = posterior.log_evidences, posterior.averaged("evidence_error")
     failing = [
-        f"{name} (R-hat {own['r_hat']:.3f}, ESS {own['ess']})"
+        f"{name} (R-hat {r_hat:.3f}, ESS {own['ess']})"
         for name, own in record.estimates().items()
-        if own["r_hat"] and own["ess"] and not (own["r_hat"] <= _MOST_R_HAT and own["ess"] >= _LEAST_ESS)
+        if own["ess"] and not ((r_hat := own["r_hat"] or np.inf) <= _MOST_R_HAT and own["ess"] >= _LEAST_ESS)
     ]
     if len(logs) == 1:
         yield "not_converged", "One run cannot show that it has converged. Use --chains 4."

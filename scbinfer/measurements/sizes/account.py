@@ -16,6 +16,7 @@ from scbinfer.words import either, estimate, number
 
 _CLEAR_FACTOR = 1.15  # from which the lower end of the variance's factor is clearly above 1
 _CLEAR_SPREAD = 0.15  # the same for batch_spread: a third of its prior lies above
+_FEWEST_POSITIONS = 10  # round a crypt, at about 30° a cell
 _UNLIKELY = 0.01  # for the p-value of the data under counting alone
 
 
@@ -85,6 +86,14 @@ class SizesAccount(Account[Sizes]):
                 "assumed_reading",
                 "Clones with one animal's name on several days were taken to be from one animal. If each "
                 "day has its own animals, give each a name of its own.",
+            )
+        positions = max(own.tissue.ring_sizes if own.on_ring else own.tissue.widths)
+        if own.angles and positions < _FEWEST_POSITIONS:
+            yield (
+                "sensitive",
+                f"Angles see single cells, and the rates depend on how many lie round the crypt, which was set "
+                f"to at most {positions}. Unless you have counted them, try {'--n-stem' if own.on_ring else '--width'} "
+                "8,10,12,16.",
             )
         if (factor := details.get("variance_factor")) and not own.simulated:
             plain = self.check(counting=True)
