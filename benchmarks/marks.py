@@ -11,9 +11,9 @@ import numpy as np
 
 import scbinfer as scb
 from scbinfer.inference.posterior import Budget, solve
-from scbinfer.inference.preparation import prepare_study
 from scbinfer.measurements.effort import Simulations
-from scbinfer.priors import Prior
+from scbinfer.measurements.priors import Prior
+from scbinfer.organs.preparation import prepare_study
 from scbinfer.studies.experiment import Experiment
 
 SUBJECTS = 20

@@ -19,12 +19,12 @@ import pandas as pd
 import scbinfer as scb
 from scbinfer.inference.draws import Draws
 from scbinfer.inference.posterior import SIDE, Posterior, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.dispersion import summaries
 from scbinfer.measurements.dispersion.measurement import Dispersion
 from scbinfer.measurements.dispersion.settings import UNKNOWN
 from scbinfer.measurements.effort import Simulations
-from scbinfer.priors import draw
+from scbinfer.measurements.priors import draw
+from scbinfer.organs.preparation import prepare
 
 ROOT, FOLDER = Path(__file__).parent.parent, Path("results/microscope")
 sys.path.append(str(ROOT / "tests"))

@@ -14,8 +14,8 @@ import pandas as pd
 
 import scbinfer as scb
 from scbinfer.inference.posterior import SIDE, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.effort import Simulations
+from scbinfer.organs.preparation import prepare
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 quadrature = import_module("quadrature")

@@ -13,9 +13,9 @@ import numpy as np
 
 import scbinfer as scb
 from scbinfer.inference.posterior import SIDE, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.inference.tables import odds_of
 from scbinfer.measurements.effort import Simulations
+from scbinfer.organs.preparation import prepare
 
 FOLDER = Path("results/validation")
 MODELS = Path(__file__).parent.parent / "models"

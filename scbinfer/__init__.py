@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from scbinfer.errors import InputError
-from scbinfer.files import lend_a_home as _lend_a_home
+from scbinfer.system.files import lend_a_home as _lend_a_home
 
 __version__ = "0.3.0"
 

@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.posterior import SIDE, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.effort import FULL, Simulations
+from scbinfer.organs.preparation import prepare
 
 COUNTING = {"batch_spread": 0, "misfit": 0}
 

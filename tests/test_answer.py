@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import scbinfer as scb
-from scbinfer import style
 from scbinfer.measurements.account import Account
 from scbinfer.measurements.sizes.account import SizesAccount
+from scbinfer.presentation import style
 from scbinfer.report import terminal
 from scbinfer.report.answer import sentence
 from scbinfer.report.output import account_of

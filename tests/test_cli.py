@@ -93,7 +93,7 @@ def test_bad_input_names_its_cause_and_leaves_earlier_results(cli, tmp_path, wor
 
 
 def test_other_failures_exit_1_with_a_traceback_only_on_request(cli, monkeypatch):
-    monkeypatch.setattr("scbinfer.organ.bundled", lambda: 1 / 0)
+    monkeypatch.setattr("scbinfer.organs.organ.bundled", lambda: 1 / 0)
     plain, debugged = cli("organs"), cli("organs", "--debug")
     assert (plain.exit_code, debugged.exit_code) == (1, 1)
     assert "Traceback" not in plain.stderr

@@ -10,8 +10,8 @@ import pytest
 from distributed import Client
 
 import scbinfer as scb
-from scbinfer.progress import listening
 from scbinfer.studies.replicates import run_replicates
+from scbinfer.system.progress import listening
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from helpers import codes
 
 import scbinfer as scb
-from scbinfer import style
+from scbinfer.presentation import style
 
 
 def test_the_small_intestine_is_probably_noisier(fitted):

@@ -14,9 +14,9 @@ from scipy.spatial.distance import cdist
 from tips import tips, unrolled
 
 import scbinfer as scb
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.dispersion import summaries
 from scbinfer.measurements.effort import QUICK, Simulations
+from scbinfer.organs.preparation import prepare
 from scbinfer.simulation import specimens
 
 MAMMARY = scb.Lattice(20, 31, lateral_swaps=True)

@@ -11,7 +11,7 @@ import pytest
 from helpers import COUNTING, codes, interval, log_width, misses_by
 
 import scbinfer as scb
-from scbinfer.inference.preparation import prepare
+from scbinfer.organs.preparation import prepare
 from scbinfer.report.verdict import verdict
 
 # 2.5%, 50% and 97.5% of the ratio and of k_d, by brute force on a grid with an independent simulator.

@@ -8,8 +8,8 @@ from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
 from scbinfer.inference import posterior, tables
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.effort import Effort
+from scbinfer.organs.preparation import prepare
 
 # 2.5%, 50% and 97.5%, by brute force on a grid with an independent simulator.
 EXPECTED = {

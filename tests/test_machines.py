@@ -15,7 +15,7 @@ import pytest
 from matplotlib.image import imread
 
 import scbinfer as scb
-from scbinfer import files, shell
+from scbinfer.system import files, shell
 
 resource = pytest.importorskip("resource", reason="these faults are made with POSIX calls")
 pty = pytest.importorskip("pty")
@@ -88,7 +88,7 @@ def test_a_killed_run_is_cleared_away_but_not_the_earlier_results(folder, move):
     script = """
 import os, sys
 from pathlib import Path
-from scbinfer import files
+from scbinfer.system import files
 replace, moves = os.replace, iter(range(100))
 os.replace = lambda *paths: os._exit(9) if next(moves) == int(sys.argv[2]) else replace(*paths)
 with files.staged(Path(sys.argv[1]), outdated=[Path("gone")]) as stage:
@@ -151,7 +151,8 @@ def test_outdated_figures_go_and_the_users_files_stay(tmp_path, first_release):
 
 
 def test_a_full_disk_names_the_file_and_keeps_the_earlier_one(folder):
-    script = "import pathlib, sys, scbinfer.files as f; f.write_whole(pathlib.Path(sys.argv[1]), bytes(999))"
+    script = "import pathlib, sys, scbinfer.system.files as f; "
+    script += "f.write_whole(pathlib.Path(sys.argv[1]), bytes(999))"
     failed = python(script, folder / "a", preexec_fn=files_up_to(100))
     assert f"Cannot write {folder / 'a'}: File too large. Make room" in failed.stderr
     assert contents(folder) == OLD

@@ -10,12 +10,12 @@ import scbinfer as scb
 from scbinfer.errors import InputError
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.posterior import SIDE, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.belt import Belt
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.marks import curves
 from scbinfer.measurements.marks.term import plain_shares
-from scbinfer.organ import MODELS
+from scbinfer.organs.organ import MODELS
+from scbinfer.organs.preparation import prepare
 from scbinfer.theory import ring
 
 MARKS = MODELS.parent / "data" / "synthetic_human_colon-marks.csv"

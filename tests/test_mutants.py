@@ -8,7 +8,7 @@ import pytest
 from helpers import COUNTING, codes, interval
 
 import scbinfer as scb
-from scbinfer.inference.preparation import prepare
+from scbinfer.organs.preparation import prepare
 from scbinfer.report.output import account_of
 
 PRIORS = 'ratio = { dist = "LogNormal", mu = 0.5, sigma = 0.3 }\n'

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from scbinfer.errors import InputError
-from scbinfer.inference.preparation import prepare
-from scbinfer.organ import MODELS, Organ, bundled, load_organ, locate
-from scbinfer.starter import write_starter
+from scbinfer.organs.organ import MODELS, Organ, bundled, load_organ, locate
+from scbinfer.organs.preparation import prepare
+from scbinfer.studies.starter import write_starter
 
 CRYPT = """description = "Crypte à 20 rangs"
 time_unit = "day"

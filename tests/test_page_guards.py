@@ -15,7 +15,7 @@ from serving import served, until
 from scbinfer import InputError
 from scbinfer.app.jobs import Job
 from scbinfer.app.uploads import MOST_BYTES, receive
-from scbinfer.organ import bundled
+from scbinfer.organs.organ import bundled
 
 TABLE = b"row,time,survived,total\n0,1,9,10\n1,1,7,10\n0,3,8,10\n1,3,3,10\n"
 ORGAN = "[lattice]\nrows = 20\nwidth = 5\n[survival]\nniche_rows = 4\n"

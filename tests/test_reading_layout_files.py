@@ -14,7 +14,7 @@ from test_reading_files import workbook
 
 import scbinfer as scb
 from scbinfer.errors import InputError
-from scbinfer.inference.preparation import prepare
+from scbinfer.organs.preparation import prepare
 from scbinfer.reading import Reading
 from scbinfer.reading.kinds import TEMPLATES
 from scbinfer.reading.preview import preview

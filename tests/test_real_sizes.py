@@ -10,9 +10,9 @@ from helpers import COUNTING, codes, interval, log_width, misses_by
 from quadrature import TIMES, ring_scores, scored, sizes_table
 
 import scbinfer as scb
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.grid import NUMPY
 from scbinfer.measurements.sizes import angles
+from scbinfer.organs.preparation import prepare
 from scbinfer.report.answer import sentence
 
 ANGLES = Path(__file__).parents[2] / "shared/outside/yum2021_angles.csv"

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import scbinfer as scb
 from scbinfer.cli import app
-from scbinfer.inference.preparation import prepare
+from scbinfer.organs.preparation import prepare
 
 FIRST = Path(__file__).parent / "formats/1"
 INTERFACE = json.loads((FIRST / "interface.json").read_text())

@@ -13,8 +13,8 @@ from scbinfer.inference import density, nuts, posterior, tables
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.evidence import log_evidence
 from scbinfer.inference.model import model_of
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.effort import Simulations
+from scbinfer.organs.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -11,9 +11,9 @@ from scipy.stats import dirichlet_multinomial, multinomial
 
 import scbinfer as scb
 from scbinfer.inference.posterior import SIDE, solve
-from scbinfer.inference.preparation import prepare
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.sizes.scoring import scoring
+from scbinfer.organs.preparation import prepare
 from scbinfer.theory.ring import size_chances
 
 PRIORS = 'ratio = { dist = "LogNormal", mu = 0, sigma = 0.5 }\n'

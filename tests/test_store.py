@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import scbinfer as scb
-from scbinfer import store
+from scbinfer.system import store
 
 VALUES = np.random.default_rng(0).random((50, 250))  # 0.1 MB
 
@@ -114,7 +114,7 @@ def test_processes_share_a_small_store_while_one_has_a_full_disk(folder, monkeyp
     script = """
 import resource, sys
 import numpy as np
-from scbinfer import store
+from scbinfer.system import store
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
 for key in range(300):
     assert (store.kept((key,), lambda: np.full(5000, key)) == key).all()
@@ -131,7 +131,7 @@ def test_the_fingerprint_follows_the_source(tmp_path):
     copy = shutil.copytree(Path(scb.__file__).parent, tmp_path / "scbinfer")
     script = """
 import sys
-from scbinfer.store import fingerprint
+from scbinfer.system.store import fingerprint
 print(fingerprint(), fingerprint("."), "numba" in sys.modules)
 """
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from scbinfer import style
+from scbinfer.presentation import style
 
 _CLOCKS = ("time", "age")
 _LINES = ("group", "row")  # each value has a line of its own

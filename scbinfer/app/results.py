@@ -10,10 +10,10 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from scbinfer import shell
 from scbinfer.app.jobs import Job
 from scbinfer.app.uploads import Upload
 from scbinfer.report.inventory import PAGE
+from scbinfer.system import shell
 
 
 @dataclass(frozen=True)

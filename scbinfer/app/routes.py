@@ -26,8 +26,8 @@ from scbinfer.app.jobs import Job
 from scbinfer.app.results import Run
 from scbinfer.app.survey import Survey, headings, organs, saved_layout, survey
 from scbinfer.errors import InputError
-from scbinfer.files import WriteError, csv_text, safe_name
 from scbinfer.report.labels import method_in_words
+from scbinfer.system.files import WriteError, csv_text, safe_name
 
 # Of the files that a browser may show. All others are only saved.
 _SHOWN = {".png": "image/png", ".svg": "image/svg+xml"}

@@ -14,11 +14,11 @@ import pandas as pd
 
 from scbinfer.app.choices import Choices, CommandLine
 from scbinfer.errors import InputError
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.preparation import is_apart, prepare
-from scbinfer.inference.selection import METHODS
 from scbinfer.measurements import KINDS
-from scbinfer.organ import Organ, bundled, load_organ, locate
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.organ import Organ, bundled, load_organ, locate
+from scbinfer.organs.preparation import is_apart, prepare
+from scbinfer.organs.selection import METHODS
 from scbinfer.reading import NoSuchColumn, Observations, Reading
 from scbinfer.reading.preview import Preview, SheetPreview, preview
 from scbinfer.reading.sheet import letters

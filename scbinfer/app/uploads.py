@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
 from scbinfer.errors import InputError
-from scbinfer.files import safe_name, writing
-from scbinfer.organ import read_toml
+from scbinfer.organs.organ import read_toml
 from scbinfer.reading.layouts import layout
 from scbinfer.reading.limits import LIMITS
+from scbinfer.system.files import safe_name, writing
 
 MOST_BYTES, LIMIT_IN_WORDS = LIMITS["bytes"]  # of one upload
 MOST_FILES = 5000  # a folder has one for each clone

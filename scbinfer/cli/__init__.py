@@ -4,7 +4,7 @@ import atexit
 import gc
 from typing import Any
 
-from scbinfer import interrupts
+from scbinfer.system import interrupts
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import scbinfer as scb
-from scbinfer import shell
 from scbinfer.cli.ending import guarded, print_json
 from scbinfer.cli.modelling import takes_a_model
 from scbinfer.cli.options import (
@@ -32,7 +31,8 @@ from scbinfer.cli.reading import reads_data
 from scbinfer.cli.simulate import simulate
 from scbinfer.cli.template import template
 from scbinfer.errors import InputError
-from scbinfer.files import check_writable, safe_name
+from scbinfer.system import shell
+from scbinfer.system.files import check_writable, safe_name
 
 app = Typer(
     no_args_is_help=True,
@@ -74,8 +74,8 @@ def fit(
     **settings: Any,
 ) -> None:
     """The posterior of k_r/k_d and N_s, with diagnostics, figures and a report."""
-    from scbinfer.inference import groups
-    from scbinfer.inference.preparation import is_apart, prepare
+    from scbinfer.organs import groups
+    from scbinfer.organs.preparation import is_apart, prepare
 
     apart = settings.pop("by") if is_apart(organ, settings) else None
     analysis = prepare(organ, data, method, apart, pool=pool, **settings)
@@ -228,8 +228,8 @@ def calibrate(
 @guarded
 def organs(json: Json = False) -> None:
     """The bundled organs, their data and its source."""
-    from scbinfer.inference.preparation import prepare
-    from scbinfer.organ import bundled
+    from scbinfer.organs.organ import bundled
+    from scbinfer.organs.preparation import prepare
     from scbinfer.report import terminal
     from scbinfer.report.document import Section
     from scbinfer.report.labels import data_in_words
@@ -262,7 +262,7 @@ def init(
 ) -> None:
     """A commented organ file and a data file to edit. Overwrites nothing."""
     from scbinfer.report import terminal
-    from scbinfer.starter import write_starter
+    from scbinfer.studies.starter import write_starter
 
     toml, *files = write_starter(name, like, out, seed, use)
     if json:

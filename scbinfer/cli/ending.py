@@ -12,11 +12,11 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from scbinfer import interrupts
 from scbinfer.cli.options import Command, with_options
 from scbinfer.cli.questions import with_questions
 from scbinfer.errors import InputError
-from scbinfer.files import NO_ROOM, WriteError
+from scbinfer.system import interrupts
+from scbinfer.system.files import NO_ROOM, WriteError
 
 
 def guarded(command: Command) -> Command:

@@ -3,10 +3,10 @@
 import sys
 from typing import Any
 
-from scbinfer import shell
 from scbinfer.cli.options import Command
 from scbinfer.cli.reading import with_answer
 from scbinfer.errors import InputError
+from scbinfer.system import shell
 
 
 def with_questions(command: Command, options: dict[str, Any], quiet: bool) -> None:

@@ -9,7 +9,7 @@ from scbinfer.cli.ending import guarded, print_json
 from scbinfer.cli.options import Json
 from scbinfer.cli.reading import reads_data
 from scbinfer.errors import InputError
-from scbinfer.files import check_writable, staged, write_csv
+from scbinfer.system.files import check_writable, staged, write_csv
 
 if TYPE_CHECKING:
     from scbinfer.reading import Observations

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from typer import Option
 
 import scbinfer as scb
-from scbinfer import shell
 from scbinfer.cli.ending import guarded, print_json
 from scbinfer.cli.modelling import takes_a_model
 from scbinfer.cli.options import (
@@ -25,7 +24,8 @@ from scbinfer.cli.options import (
 )
 from scbinfer.cli.reading import reads_data
 from scbinfer.errors import InputError
-from scbinfer.files import check_writable, staged, write_csv
+from scbinfer.system import shell
+from scbinfer.system.files import check_writable, staged, write_csv
 
 
 @guarded

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from scbinfer.cli.ending import guarded
 from scbinfer.errors import InputError, check_choice
-from scbinfer.files import check_writable, staged
+from scbinfer.system.files import check_writable, staged
 
 _OTHER_NAMES = {"counts": "survival", "dispersion": "positions"}
 _HELP = [

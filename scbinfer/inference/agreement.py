@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.posterior import Budget, Weighted, solve
 from scbinfer.inference.record import Disagreement
 from scbinfer.measurements.effort import Simulations
+from scbinfer.organs.analysis import Analysis
 
 _ALONE = Budget(1000, 2)
 _PAIRS = 20_000

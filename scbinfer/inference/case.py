@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
-from scbinfer.inference.analysis import Analysis
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.grid import NUMPY, Array
 from scbinfer.measurements.measurement import Values
+from scbinfer.measurements.priors import Prior, draw
 from scbinfer.measurements.term import Arrays, Term, as_columns
 from scbinfer.measurements.tissue import Choice
-from scbinfer.priors import Prior, draw
+from scbinfer.organs.analysis import Analysis
 
 _MOST_CASES = 200
 _CENTRINGS = np.linspace(0, 1, 11)[:, None, None]

@@ -15,7 +15,7 @@ from pytensor.tensor.elemwise import Elemwise
 from scbinfer.inference.case import Case
 from scbinfer.inference.model import data_name, model_of
 from scbinfer.measurements.measurement import Values
-from scbinfer.progress import announce
+from scbinfer.system.progress import announce
 
 UNCOMPILED = pytensor.compile.Mode("py", "minimum_compile")  # for what runs only a few times
 _MOST_KEPT = 12

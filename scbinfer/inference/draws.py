@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from scbinfer.inference.posterior import SIDE, Posterior, mixed, solve
 from scbinfer.inference.runs import joined, taken
-from scbinfer.intervals import Interval
 from scbinfer.measurements.effort import PREDICTION, Simulations
 from scbinfer.measurements.measurement import Measurement, Values
+from scbinfer.measurements.priors import draw
 from scbinfer.measurements.term import Term
 from scbinfer.measurements.tissue import Choice
-from scbinfer.priors import draw
+from scbinfer.presentation.intervals import Interval
 
 
 class Draws:

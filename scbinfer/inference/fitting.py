@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scbinfer import __version__, shell
+from scbinfer import __version__
 from scbinfer.errors import check_whole
-from scbinfer.inference import groups
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.preparation import prepare
 from scbinfer.inference.record import Record
 from scbinfer.inference.result import Fit
-from scbinfer.inference.sources import Data
 from scbinfer.measurements.effort import FULL, Simulations
-from scbinfer.progress import announce
+from scbinfer.organs import groups
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.preparation import prepare
+from scbinfer.organs.sources import Data
+from scbinfer.system import shell
+from scbinfer.system.progress import announce
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.draws import Draws
 from scbinfer.measurements.datasets import of_draws
 from scbinfer.measurements.measurement import Findings, Measurement, Values
-from scbinfer.priors import Prior, draw
+from scbinfer.measurements.priors import Prior, draw
+from scbinfer.organs.analysis import Analysis
 from scbinfer.theory.ancestry import effective_ratio
 from scbinfer.theory.shapes import stem_cell_number
 

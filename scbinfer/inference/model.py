@@ -15,8 +15,8 @@ from pytensor.graph import vectorize_graph
 
 from scbinfer.inference.case import Case
 from scbinfer.measurements.abc import LikelihoodFree
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.term import Arrays, Law
-from scbinfer.priors import Prior
 
 
 def model_of(case: Case, simulate: bool = True, by_group: bool = False) -> pm.Model:

@@ -11,7 +11,7 @@ from scbinfer.inference.case import Case
 from scbinfer.inference.density import Density, density_of
 from scbinfer.inference.runs import taken
 from scbinfer.measurements.measurement import Values
-from scbinfer.priors import Prior
+from scbinfer.measurements.priors import Prior
 
 _RIVAL = 8  # a peak this far below the highest, in log density, may still hold part of the posterior
 _BELOW = 10  # a run starts where its climb came this near to its peak, and so well outside the posterior

@@ -13,15 +13,15 @@ from scipy.special import logsumexp, softmax
 from threadpoolctl import threadpool_limits
 
 from scbinfer.inference import nuts, peaks, smc, tables
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.case import Case, cases_of
 from scbinfer.inference.density import density_of
 from scbinfer.inference.runs import MOST_DIVERGING, Run, diagnose, evidences_differ, joined, taken
-from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.effort import FULL, QUICK, Effort, Simulations
 from scbinfer.measurements.measurement import Values
-from scbinfer.priors import Prior
-from scbinfer.progress import announce
+from scbinfer.measurements.priors import Prior
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.intervals import Interval, interval_of
+from scbinfer.system.progress import announce
 
 _SAMPLED = 5e-4  # a case with less than this keeps the evidence of its short run, and gives no draws
 _FEWEST_DRAWS = 120
@@ -176,7 +176,9 @@ def _on_prepared_tables(cases: list[Case], rng: np.random.Generator) -> list[Cas
         case.log_evidence, near = found.height, found.starts | found.tops
         # The weights take a parameter for free if its draws differ.
         steps = {name: 1 + 0.001 * isinstance(case.priors.get(name), Prior) for name in near}
-        tables.refine(case, {name: np.concatenate([own, steps[name] * own]) for name, own in near.items()}, QUICK)
+        tables.refine(
+            case, {name: np.concatenate([own, steps[name] * own]) for name, own in near.items()}, QUICK
+        )
     tables.follow_the_leader(cases)
     return cases
 

@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 from pydantic import BaseModel, ConfigDict
 
-from scbinfer.intervals import Interval
+from scbinfer.presentation.intervals import Interval
 
 
 class Estimate(Interval):

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from scbinfer.inference import saving
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.record import Estimate, Record
 from scbinfer.measurements.account import Account
 from scbinfer.measurements.measurement import Findings, Measurement
+from scbinfer.organs.analysis import Analysis
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from scbinfer.errors import InputError
-from scbinfer.files import as_text, write_whole
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.record import Record
 from scbinfer.measurements import KINDS, from_format_1, from_format_2
 from scbinfer.measurements.measurement import Measurement
-from scbinfer.organ import Organ
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.organ import Organ
 from scbinfer.reading import Observations
+from scbinfer.system.files import as_text, write_whole
 
 FORMAT = 3
 

@@ -7,13 +7,13 @@ from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.case import Case
 from scbinfer.inference.posterior import SIDE, Posterior, Weighted, sample, solve
 from scbinfer.inference.runs import joined
 from scbinfer.measurements.abc import LikelihoodFree
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.measurement import Values
+from scbinfer.organs.analysis import Analysis
 
 _MOST_PARETO_K = 0.5  # of weights that can stand in for a fit
 

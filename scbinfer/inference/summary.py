@@ -8,15 +8,15 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.draws import Draws
 from scbinfer.inference.posterior import Weighted
 from scbinfer.inference.record import Entry, Estimate, Mutant
 from scbinfer.inference.tables import odds_of
-from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.measurement import Findings, Measurement
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.tissue import RING
-from scbinfer.priors import Prior
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.intervals import Interval, interval_of
 
 _WORTH_SHOWING = 0.01  # the probability of a choice
 _NOT_NARROWED = 0.6  # of the prior's variance
@@ -157,7 +157,9 @@ def lower_bounds(draws: Draws, odds: dict[str, dict[str, float]]) -> list[str]:
     for name in ("n_stem", "width"):
         # A user's own list is what is known of the tissue, but for angles no list has an end that means much.
         values = sorted(analysis.candidates.get(name, ()))
-        open_ended = tuple(values) == RING or (len(values) > 1 and any(own.usual_widths for own in analysis.fitted))
+        open_ended = tuple(values) == RING or (
+            len(values) > 1 and any(own.usual_widths for own in analysis.fitted)
+        )
         if open_ended and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025:
             found.append(name)
     # Data fix a rate over the square of the positions round the crypt, so it has the same long tail.

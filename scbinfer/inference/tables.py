@@ -16,8 +16,8 @@ from scbinfer.inference.density import density_of
 from scbinfer.inference.runs import joined, taken
 from scbinfer.measurements.effort import DRAFT, SKETCH, Effort
 from scbinfer.measurements.measurement import Values
-from scbinfer.priors import Prior
-from scbinfer.progress import announce
+from scbinfer.measurements.priors import Prior
+from scbinfer.system.progress import announce
 
 _GUIDES = 1000
 _SCOUTS, _SCOUT_DRAWS, _SCOUTING = 2, 120, nuts.Tuning(100, accept=0.8, depth=6)

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.posterior import Posterior
 from scbinfer.inference.record import Doubt, Record
 from scbinfer.inference.runs import MOST_DIVERGING, evidences_differ
-from scbinfer.intervals import Interval
 from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement, Values
-from scbinfer.priors import Prior
-from scbinfer.words import both, estimate, number, p_value
+from scbinfer.measurements.priors import Prior
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.intervals import Interval
+from scbinfer.presentation.words import both, estimate, number, p_value
 
 POOR_P = 0.01  # for the smaller of a fitted measurement's two p-values
 FAILED_P = 0.025  # the same for those that were not fitted, shared between them

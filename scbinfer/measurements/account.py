@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.intervals import Interval
 from scbinfer.measurements.check import Check
 from scbinfer.measurements.measurement import Findings, Measurement, Values
+from scbinfer.presentation.intervals import Interval
 
 type Panel = Callable[[Any], None]  # draws on one matplotlib Axes
 type Warnings = Iterator[tuple[str, str]]  # each one's code and message

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from scbinfer.errors import InputError, check_whole
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.synthetic import Synthetic
 from scbinfer.measurements.tissue import Level, Parameter
-from scbinfer.priors import Prior
 from scbinfer.reading.sheet import plural
 
 SPREAD = Prior("HalfNormal", {"sigma": 0.5})

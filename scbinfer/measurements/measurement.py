@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from numpy.typing import NDArray
 
 from scbinfer.measurements.effort import Simulations
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.tissue import Choice, Level, Parameter, Tissue
-from scbinfer.priors import Prior
 from scbinfer.reading import Observations
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
+from scbinfer.measurements.settings import Settings, Several
 from scbinfer.measurements.tissue import Tissue
-from scbinfer.settings import Settings, Several
 
 
 class Source(Settings):

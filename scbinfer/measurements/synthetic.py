@@ -9,8 +9,8 @@ import pandas as pd
 
 from scbinfer.errors import InputError
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior, typical
 from scbinfer.measurements.tissue import ERRORS, Choice
-from scbinfer.priors import Prior, typical
 from scbinfer.reading import Observations
 
 

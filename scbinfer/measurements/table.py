@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
-from scbinfer import store
 from scbinfer.errors import InputError
 from scbinfer.measurements.effort import Effort, Simulations
 from scbinfer.measurements.grid import NUMPY, Axis, interpolate, stencil
-from scbinfer.progress import announce
 from scbinfer.simulation.runtime import check_events
+from scbinfer.system import store
+from scbinfer.system.progress import announce
 
 # Ratios and times have the same nodes, from 1e-4, where they have reached their limit at zero, to 1e5.
 RATES = Axis(np.log(1e-4), 0.35, 60)

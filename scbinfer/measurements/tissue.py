@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from scbinfer.errors import InputError
-from scbinfer.priors import Prior
+from scbinfer.measurements.priors import Prior
+from scbinfer.measurements.settings import Candidates, Chance, Count, Positive, Settings, Several, Uncertain
 from scbinfer.reading import Reading
 from scbinfer.reading.units import SECONDS, canonical
-from scbinfer.settings import Candidates, Chance, Count, Positive, Settings, Several, Uncertain
 from scbinfer.simulation.lattice import Lattice
 
 type Choice = Mapping[str, Any]  # one value for each setting that has candidates

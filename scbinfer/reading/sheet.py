@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scbinfer import shell
 from scbinfer.errors import InputError
+from scbinfer.system import shell
 
 SHOWN = 10
 

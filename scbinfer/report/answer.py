@@ -5,8 +5,8 @@ from itertools import chain, repeat
 from typing import Any
 
 from scbinfer.inference.result import Fit
+from scbinfer.presentation.words import both, number
 from scbinfer.report.labels import described
-from scbinfer.words import both, number
 
 _LEVEL = "95% interval "
 

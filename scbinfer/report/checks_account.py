@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from scbinfer.inference.result import Fit
 from scbinfer.inference.warnings import POOR_P, failing_p
-from scbinfer.intervals import Interval
+from scbinfer.presentation.intervals import Interval
+from scbinfer.presentation.words import estimate, p_value
 from scbinfer.report.document import Block, Section, Table
-from scbinfer.words import estimate, p_value
 
 PREDICTIVE_CAPTION = "The data (black) beside the same experiment simulated from the posterior."
 RANKS_CAPTION = "Rank plots. If the runs agree, every bar is near its dashed line."

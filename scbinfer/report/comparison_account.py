@@ -3,16 +3,16 @@
 from functools import partial
 from typing import Any
 
-from scbinfer import shell
-from scbinfer.files import safe_name
 from scbinfer.inference.result import Fit
+from scbinfer.presentation.words import chance, estimate, number, span
 from scbinfer.report import checks_account as checks
 from scbinfer.report import forests, methods, posterior, predictive
 from scbinfer.report.document import Block, Document, Picture, Section, Table
 from scbinfer.report.labels import data_in_words
 from scbinfer.report.verdict import verdict
 from scbinfer.studies.comparison import Comparison, differences
-from scbinfer.words import chance, estimate, number, span
+from scbinfer.system import shell
+from scbinfer.system.files import safe_name
 
 _NAMES = {"ratio": "ratio k_r/k_d", "k_d": "division rate k_d", "n_stem": "number of stem cells"}
 _APART = (

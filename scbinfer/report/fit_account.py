@@ -4,12 +4,12 @@ from functools import partial
 
 from scbinfer.inference.record import Estimate
 from scbinfer.inference.result import Fit
+from scbinfer.presentation.words import chance, estimate, number
 from scbinfer.report import answer, forests, methods, niche, posterior, predictive
 from scbinfer.report import checks_account as checks
 from scbinfer.report.document import Block, Document, Picture, Section, Table
 from scbinfer.report.labels import data_in_words, described, tables_in_words
 from scbinfer.report.verdict import checks_passed, verdict
-from scbinfer.words import chance, estimate, number
 
 _RING_NOTE = (
     "The ring's N counts positions round the crypt, like the lattice's width. It is not the conveyor belt's "

@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from scbinfer import style
 from scbinfer.inference.result import Fit
-from scbinfer.intervals import Interval
+from scbinfer.presentation import style
+from scbinfer.presentation.intervals import Interval
+from scbinfer.presentation.style import BLUE, GREY, plain, styled, symbols
 from scbinfer.report.labels import described
 from scbinfer.report.posterior import marked, references
 from scbinfer.studies.comparison import Comparison, compared, marks_of
-from scbinfer.style import BLUE, GREY, plain, styled, symbols
 
 _MOST_HEIGHT = 40  # inches
 

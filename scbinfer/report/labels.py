@@ -1,11 +1,11 @@
 """What a fit's parameters and data are called."""
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.measurements.measurement import Measurement
 from scbinfer.measurements.tissue import Parameter
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.words import either
 from scbinfer.reading.sheet import plural
 from scbinfer.simulation.lattice import Lattice
-from scbinfer.words import either
 
 _METHODS = {
     "lattice": "Conveyor belt: rows of cells that divide and swap places",

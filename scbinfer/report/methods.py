@@ -1,10 +1,10 @@
 """The methods paragraph of a fit, to be adapted for a paper."""
 
 from scbinfer.inference.result import Fit
-from scbinfer.organ import StemCells
+from scbinfer.organs.organ import StemCells
+from scbinfer.presentation.words import either
 from scbinfer.report.document import Command, Section
 from scbinfer.report.labels import lattice_in_words
-from scbinfer.words import either
 
 _REFERENCES = (
     "References. Corominas-Murtra et al. 2020, PNAS 117:16969 (the model). Abril-Pla et al. 2023, PeerJ "

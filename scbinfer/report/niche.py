@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 from numpy.typing import NDArray
 
-from scbinfer import style
 from scbinfer.inference.result import Fit
-from scbinfer.priors import typical
+from scbinfer.measurements.priors import typical
+from scbinfer.presentation import style
+from scbinfer.presentation.style import BLUE, GREY, VERMILION
 from scbinfer.report.answer import stem_cells
 from scbinfer.report.document import Picture
 from scbinfer.report.labels import described
-from scbinfer.style import BLUE, GREY, VERMILION
 from scbinfer.theory.ancestry import relative_fixation
 from scbinfer.theory.shapes import niche_reach
 

@@ -9,17 +9,17 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from scbinfer import style
 from scbinfer.errors import InputError, check_choice
-from scbinfer.files import csv_text, safe_name, staged, writing
 from scbinfer.inference.result import Fit
-from scbinfer.progress import announce
+from scbinfer.presentation import style
 from scbinfer.report import comparison_account, fit_account, inventory, study_accounts
 from scbinfer.report.document import Document
 from scbinfer.report.verdict import in_plain_words
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.comparison import Comparison
 from scbinfer.studies.planning import Design
+from scbinfer.system.files import csv_text, safe_name, staged, writing
+from scbinfer.system.progress import announce
 
 Result = Fit | Comparison | Calibration | Design
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from scbinfer import style
 from scbinfer.inference.result import Fit
+from scbinfer.presentation import style
+from scbinfer.presentation.style import BLUE, GREEN, GREY, PALETTE, VERMILION, plain, styled, symbols
+from scbinfer.presentation.words import estimate
 from scbinfer.report.labels import described
 from scbinfer.studies.comparison import Comparison, marks_of
-from scbinfer.style import BLUE, GREEN, GREY, PALETTE, VERMILION, plain, styled, symbols
-from scbinfer.words import estimate
 
 _RANK_BINS = 10
 _LONGEST_TITLE = 28

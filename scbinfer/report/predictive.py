@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from scbinfer import style
 from scbinfer.errors import InputError
 from scbinfer.inference.result import Fit
+from scbinfer.presentation import style
 
 _COLUMNS = 4
 

@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from scbinfer.presentation.words import number, some_times
 from scbinfer.report import study_figures
 from scbinfer.report.document import Document, Picture, Section, Table
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.planning import Design
-from scbinfer.words import number, some_times
 
 _VERDICTS = {
     "calibrated": "Calibrated: the intervals hold the truth as often as they claim, within binomial error.",

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from scbinfer import style
+from scbinfer.presentation import style
+from scbinfer.presentation.style import BLUE, GREY, PALETTE, plain, styled, symbols
 from scbinfer.studies.calibration import Calibration
 from scbinfer.studies.planning import Design
-from scbinfer.style import BLUE, GREY, PALETTE, plain, styled, symbols
 
 _BINS = 10
 

@@ -10,11 +10,11 @@ from rich.padding import Padding
 from rich.progress import BarColumn, Progress, Task, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.text import Text
 
-from scbinfer import interrupts
-from scbinfer.files import as_text
-from scbinfer.progress import listening
 from scbinfer.report.document import Document, Section, Table
 from scbinfer.report.verdict import take_care
+from scbinfer.system import interrupts
+from scbinfer.system.files import as_text
+from scbinfer.system.progress import listening
 
 _ROOM_FOR_SKETCH = 72  # columns
 

@@ -11,7 +11,7 @@ from scbinfer.errors import InputError
 from scbinfer.simulation import forward
 from scbinfer.simulation.lattice import Lattice
 from scbinfer.simulation.runtime import check_events, kernel, step
-from scbinfer.store import kept
+from scbinfer.system.store import kept
 
 _SPARE = 4  # clones simulated for each one kept, so that few share a tissue
 _MOST_SPARE = 4000

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_positive, check_whole
-from scbinfer.inference.preparation import prepare_study
-from scbinfer.inference.sources import Data
 from scbinfer.measurements.effort import Simulations
-from scbinfer.organ import load_organ, locate
-from scbinfer.progress import listening
+from scbinfer.organs.organ import load_organ, locate
+from scbinfer.organs.preparation import prepare_study
+from scbinfer.organs.sources import Data
 from scbinfer.studies.experiment import Experiment, stated, with_mutants
 from scbinfer.studies.replicates import run_replicates
+from scbinfer.system.progress import listening
 
 LEVELS = (0.5, 0.9)
 _ALARM = 0.003  # for each of a parameter's three tests

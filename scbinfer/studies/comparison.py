@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_whole
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.fitting import run
-from scbinfer.inference.preparation import prepare
 from scbinfer.inference.result import Fit, load
-from scbinfer.intervals import interval_of
-from scbinfer.organ import bundled
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.organ import bundled
+from scbinfer.organs.preparation import prepare
+from scbinfer.presentation.intervals import interval_of
 
 _USUAL = ("intestine", "kidney", "large-intestine", "mammary")
 _MARKS = {"synthetic_data": "synthetic", "assumed_error": "assumed error"}

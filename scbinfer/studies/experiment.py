@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_number, check_positive
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.groups import with_one_mutant
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior, draw, typical
 from scbinfer.measurements.synthetic import Plan
 from scbinfer.measurements.tissue import Choice, Priors
-from scbinfer.priors import Prior, draw, typical
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.groups import with_one_mutant
+from scbinfer.presentation.words import both
 from scbinfer.reading import Observations
-from scbinfer.words import both
 
 USUAL_RING = 5
 

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice, check_number, check_positive, check_whole
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.groups import with_one_mutant
-from scbinfer.inference.preparation import prepare_study
-from scbinfer.inference.sources import Data
 from scbinfer.measurements.effort import QUICK, Simulations
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.synthetic import Plan
-from scbinfer.priors import Prior
-from scbinfer.progress import announce, listening
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.groups import with_one_mutant
+from scbinfer.organs.preparation import prepare_study
+from scbinfer.organs.sources import Data
 from scbinfer.studies.experiment import USUAL_RING, Experiment, stated, usual_ratio, with_mutants
 from scbinfer.studies.replicates import run_replicates
+from scbinfer.system.progress import announce, listening
 
 if TYPE_CHECKING:
     from scbinfer.inference.posterior import Weighted

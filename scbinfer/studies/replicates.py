@@ -19,11 +19,11 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-from scbinfer import interrupts
 from scbinfer.errors import InputError
-from scbinfer.files import NO_ROOM, WriteError, writing
-from scbinfer.progress import announce
-from scbinfer.store import fingerprint
+from scbinfer.system import interrupts
+from scbinfer.system.files import NO_ROOM, WriteError, writing
+from scbinfer.system.progress import announce
+from scbinfer.system.store import fingerprint
 
 Replicate = Callable[[int], Any]  # from its number to a result that JSON can hold
 Results = Generator[tuple[int, Any]]

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_number, check_whole
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.preparation import prepare_study
-from scbinfer.inference.sources import Data
+from scbinfer.measurements.priors import draw
 from scbinfer.measurements.tissue import ERRORS
-from scbinfer.priors import draw
-from scbinfer.progress import announce
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.preparation import prepare_study
+from scbinfer.organs.sources import Data
 from scbinfer.studies.experiment import Experiment, stated, usual_ratio, with_mutants
+from scbinfer.system.progress import announce
 
 
 def synthetic_data(

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scbinfer.intervals import interval_of
 from scbinfer.measurements.account import Account, Panel, Posterior, Warnings
 from scbinfer.measurements.check import Check
 from scbinfer.measurements.dispersion.measurement import Dispersion
 from scbinfer.measurements.dispersion.settings import VIEWS
 from scbinfer.measurements.measurement import Findings
-from scbinfer.priors import Prior, typical
-from scbinfer.words import estimate, number
+from scbinfer.measurements.priors import Prior, typical
+from scbinfer.presentation.intervals import interval_of
+from scbinfer.presentation.words import estimate, number
 
 
 class DispersionAccount(Account[Dispersion]):

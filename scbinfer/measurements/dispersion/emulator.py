@@ -19,10 +19,10 @@ from scbinfer.measurements.dispersion.box import Box
 from scbinfer.measurements.dispersion.settings import PERFECT
 from scbinfer.measurements.dispersion.summaries import Measures
 from scbinfer.measurements.measurement import Values
-from scbinfer.progress import announce
 from scbinfer.simulation import microscope, specimens
 from scbinfer.simulation.lattice import Lattice
 from scbinfer.simulation.specimens import Clones
+from scbinfer.system.progress import announce
 
 type Distortion = Literal["pairs", "tube"]  # two clones of one colour; a wider tube
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from scbinfer.errors import InputError
 from scbinfer.measurements.dispersion.settings import PERFECT, UNKNOWN, Imaging, View, on_lattice
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.tissue import Parameter
-from scbinfer.priors import Prior
 
 _UNCOUNTED = 100  # clones, where neither the data nor the organ say how many there were
 _OWN = {

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scbinfer import style
 from scbinfer.measurements.account import Panel
 from scbinfer.measurements.dispersion.predictive import PICTURED, Groups, sides, stacked
 from scbinfer.measurements.dispersion.summaries import EXTENTS
 from scbinfer.measurements.tissue import Tissue
+from scbinfer.presentation import style
 
 _ACROSS = 2  # pictured clones
 

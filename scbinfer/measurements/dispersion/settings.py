@@ -8,10 +8,10 @@ import pandas as pd
 from pydantic import model_validator
 
 from scbinfer.errors import InputError
+from scbinfer.measurements.priors import Prior, typical
+from scbinfer.measurements.settings import Candidates, Chance, Positive, Uncertain, UncertainOrZero
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.tissue import Tissue
-from scbinfer.priors import Prior, typical
-from scbinfer.settings import Candidates, Chance, Positive, Uncertain, UncertainOrZero
 
 View = Literal["flat", "projected", "3d"]
 Weighting = Literal["clone", "cell"]

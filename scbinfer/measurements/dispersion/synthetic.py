@@ -10,9 +10,9 @@ import pandas as pd
 from scbinfer.errors import InputError, check_whole
 from scbinfer.measurements.dispersion.measurement import Dispersion
 from scbinfer.measurements.dispersion.settings import PERFECT, on_lattice
+from scbinfer.measurements.priors import typical
 from scbinfer.measurements.synthetic import Synthetic
 from scbinfer.measurements.tissue import Choice
-from scbinfer.priors import typical
 from scbinfer.reading import Observations
 from scbinfer.reading.distances import nearest_mate
 

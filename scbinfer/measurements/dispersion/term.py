@@ -20,9 +20,9 @@ from scbinfer.measurements.dispersion.emulator import Regression, Study
 from scbinfer.measurements.effort import DRAFT, Effort, Simulations
 from scbinfer.measurements.grid import NUMPY, Array
 from scbinfer.measurements.measurement import Values
+from scbinfer.measurements.priors import typical
 from scbinfer.measurements.term import Arrays
 from scbinfer.measurements.tissue import Choice
-from scbinfer.priors import typical
 
 _ROUGH, _MOST = 3000, 150_000  # simulated clones
 _FOR_EACH = 5  # times an effort's precision, since a regression has many slopes to find

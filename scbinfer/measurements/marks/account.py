@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.intervals import interval_of
 from scbinfer.measurements.account import Account, Panel, Posterior, Warnings
 from scbinfer.measurements.check import Check, anscombe, check
 from scbinfer.measurements.marks.measurement import Marks
 from scbinfer.measurements.measurement import Findings, Values
-from scbinfer.priors import Prior
-from scbinfer.words import either, estimate, number, span
+from scbinfer.measurements.priors import Prior
+from scbinfer.presentation.intervals import interval_of
+from scbinfer.presentation.words import either, estimate, number, span
 
 _STATES = {"partial": "partly marked", "whole": "wholly marked"}
 _PER = 100_000  # crypts, in the figure and the check
@@ -177,7 +177,7 @@ class MarksAccount(Account[Marks]):
         return [partial(self._panel, state) for state in self.own.points["state"].unique()]
 
     def _panel(self, state: str, axes: Any) -> None:
-        from scbinfer import style
+        from scbinfer.presentation import style
 
         own, points = self.own, self.own.points[self.own.points["state"] == state]
         median, new = (

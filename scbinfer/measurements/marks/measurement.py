@@ -10,8 +10,8 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.measurements.lifelong import Lifelong
 from scbinfer.measurements.marks.settings import MarksSettings
+from scbinfer.measurements.priors import Prior, typical
 from scbinfer.measurements.tissue import Parameter
-from scbinfer.priors import Prior, typical
 
 _MOST_MARKED = 0.1  # of crypts. The first order then overstates their share by about a twentieth
 _WIDEST = 32

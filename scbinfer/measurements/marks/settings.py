@@ -5,10 +5,10 @@ from math import log
 from typing import Any, Self
 
 from scbinfer.measurements.lifelong import SPREAD
+from scbinfer.measurements.priors import Prior
+from scbinfer.measurements.settings import Candidates, Count, Uncertain, UncertainOrZero
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.tissue import Tissue
-from scbinfer.priors import Prior
-from scbinfer.settings import Candidates, Count, Uncertain, UncertainOrZero
 
 
 class MarksSettings(Source):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scbinfer.intervals import interval_of
 from scbinfer.measurements.account import Account, Panel, Posterior
 from scbinfer.measurements.check import Check, check_shares
 from scbinfer.measurements.measurement import Findings, Values
 from scbinfer.measurements.patches.measurement import Patches
-from scbinfer.words import number, span
+from scbinfer.presentation.intervals import interval_of
+from scbinfer.presentation.words import number, span
 
 _AGE_GROUPS = 5
 
@@ -87,7 +87,7 @@ class PatchesAccount(Account[Patches]):
         ]
 
     def panels(self) -> list[Panel]:
-        from scbinfer import style
+        from scbinfer.presentation import style
 
         (shares, totals, ages), tissue = self._shares(), self.own.tissue
         sizes = np.arange(1, len(totals) - len(ages) + 1)

@@ -11,8 +11,8 @@ import pandas as pd
 from scbinfer.measurements.lifelong import Lifelong
 from scbinfer.measurements.measurement import Measurement
 from scbinfer.measurements.patches.settings import PatchesSettings
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.tissue import Parameter
-from scbinfer.priors import Prior
 
 LARGEST = 11  # patches of so many crypts or more are one class, so that no giant decides the rate
 _FOLD = Prior("LogNormal", {"mu": 0.0, "sigma": 1.0})

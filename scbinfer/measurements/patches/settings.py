@@ -3,9 +3,9 @@
 from typing import Any
 
 from scbinfer.measurements.lifelong import SPREAD
+from scbinfer.measurements.priors import Prior
+from scbinfer.measurements.settings import Uncertain, UncertainOrZero
 from scbinfer.measurements.source import Source
-from scbinfer.priors import Prior
-from scbinfer.settings import Uncertain, UncertainOrZero
 
 
 class PatchesSettings(Source):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.intervals import interval_of
 from scbinfer.measurements.account import Account, Panel, Posterior, Warnings
 from scbinfer.measurements.check import Check, check_shares
 from scbinfer.measurements.measurement import Findings, Values
 from scbinfer.measurements.sizes.angles import BINS
 from scbinfer.measurements.sizes.measurement import Sizes
-from scbinfer.words import either, estimate, number
+from scbinfer.presentation.intervals import interval_of
+from scbinfer.presentation.words import either, estimate, number
 
 _CLEAR_FACTOR = 1.15  # from which the lower end of the variance's factor is clearly above 1
 _CLEAR_SPREAD = 0.15  # the same for batch_spread: a third of its prior lies above
@@ -91,9 +91,9 @@ class SizesAccount(Account[Sizes]):
         if own.angles and positions < _FEWEST_POSITIONS:
             yield (
                 "sensitive",
-                f"Angles see single cells, and the rates depend on how many lie round the crypt, which was set "
-                f"to at most {positions}. Unless you have counted them, try {'--n-stem' if own.on_ring else '--width'} "
-                "8,10,12,16.",
+                "Angles see single cells, and the rates depend on how many lie round the crypt, which was "
+                f"set to at most {positions}. Unless you have counted them, try "
+                f"{'--n-stem' if own.on_ring else '--width'} 8,10,12,16.",
             )
         if (factor := details.get("variance_factor")) and not own.simulated:
             plain = self.check(counting=True)

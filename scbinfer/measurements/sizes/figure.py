@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from scbinfer import style
 from scbinfer.measurements.account import Panel
 from scbinfer.measurements.sizes.measurement import Sizes
+from scbinfer.presentation import style
 
 _MOST_DAYS = 10
 

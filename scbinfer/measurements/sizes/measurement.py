@@ -8,10 +8,10 @@ import pandas as pd
 
 from scbinfer.errors import InputError
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior, typical
 from scbinfer.measurements.sizes import angles
 from scbinfer.measurements.sizes.settings import SizesSettings
 from scbinfer.measurements.tissue import Parameter, batch_spread
-from scbinfer.priors import Prior, typical
 
 _MOST_BINS = 4000
 _ANGLE_WIDTHS = (8, 10, 12, 16)  # angles see single cells, so they need more positions than eighths do

@@ -5,10 +5,10 @@ from math import log
 from typing import Any, Self
 
 from scbinfer.errors import InputError
+from scbinfer.measurements.priors import Prior
+from scbinfer.measurements.settings import Candidates, Count, UncertainOrZero
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.tissue import BATCH_SPREAD, Tissue
-from scbinfer.priors import Prior
-from scbinfer.settings import Candidates, Count, UncertainOrZero
 
 
 class SizesSettings(Source):

@@ -13,9 +13,9 @@ from scbinfer.measurements.sizes.measurement import Sizes
 from scbinfer.measurements.sizes.scoring import into_bins
 from scbinfer.measurements.synthetic import Synthetic
 from scbinfer.measurements.tissue import Choice
+from scbinfer.presentation.words import some_times
 from scbinfer.reading import Observations
 from scbinfer.theory.ring import size_chances
-from scbinfer.words import some_times
 
 _DIVISIONS = (1.5, 3, 6, 12)  # k_d T on the last day, in a design study
 _MOST_CLONES = 1_000_000

@@ -9,7 +9,7 @@ from scbinfer.measurements.check import Check, check, check_shares
 from scbinfer.measurements.measurement import Findings
 from scbinfer.measurements.survival.cohorts import from_start, outcome, pooled, row_bins
 from scbinfer.measurements.survival.measurement import LAWS, LONG_TIME, Survival
-from scbinfer.words import either
+from scbinfer.presentation.words import either
 
 
 class SurvivalAccount(Account[Survival]):

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer import store
 from scbinfer.measurements.belt import Belt
 from scbinfer.measurements.check import anscombe
 from scbinfer.measurements.effort import Effort
 from scbinfer.measurements.measurement import Values
-from scbinfer.progress import announce
 from scbinfer.simulation import forward
 from scbinfer.simulation.lattice import Loss
 from scbinfer.simulation.runtime import check_events, kernel, step
+from scbinfer.system import store
+from scbinfer.system.progress import announce
 
 _OFFSET = 0.1  # nodes are even in log(ratio + offset), so that the first is at a ratio of 0
 _STEP = 0.25

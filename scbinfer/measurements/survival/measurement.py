@@ -8,12 +8,12 @@ import pandas as pd
 
 from scbinfer.errors import InputError
 from scbinfer.measurements.measurement import Measurement
+from scbinfer.measurements.priors import Prior, typical
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.survival.cohorts import at_latest_time, cohorts_of
 from scbinfer.measurements.survival.histories import ends_only, with_earlier_looks
 from scbinfer.measurements.survival.settings import LongTermSettings, SurvivalSettings
 from scbinfer.measurements.tissue import Parameter, batch_spread
-from scbinfer.priors import Prior, typical
 from scbinfer.reading import Observations
 
 LAWS = ("gaussian", "fixation")

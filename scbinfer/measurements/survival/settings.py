@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from scbinfer.errors import InputError
+from scbinfer.measurements.settings import Candidates, Chance, Count, UncertainOrZero
 from scbinfer.measurements.source import Source
 from scbinfer.measurements.tissue import BATCH_SPREAD, Tissue
-from scbinfer.settings import Candidates, Chance, Count, UncertainOrZero
 from scbinfer.simulation.lattice import Loss
 
 

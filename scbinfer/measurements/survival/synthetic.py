@@ -12,9 +12,9 @@ from scbinfer.measurements.survival.cohorts import cohorts_of
 from scbinfer.measurements.survival.measurement import Survival
 from scbinfer.measurements.synthetic import Synthetic
 from scbinfer.measurements.tissue import Choice
+from scbinfer.presentation.words import some_times
 from scbinfer.reading import Observations
 from scbinfer.reading.limits import LIMITS
-from scbinfer.words import some_times
 
 _UNCOUNTED = 100  # clones to simulate, in each row, where the data do not say how many there were
 _DIVISIONS = (0.5, 1.5, 4, 8)  # k_d T at the last look, in a design study

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from scbinfer.errors import InputError
-from scbinfer.files import check_writable, staged
 from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.records import Reading
 from scbinfer.reading.units import fold
 from scbinfer.reading.vocabulary import NAMES
+from scbinfer.system.files import check_writable, staged
 
 VERSION = 1
 IGNORED = "ignored"

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from scbinfer.errors import InputError
+from scbinfer.presentation.words import either
 from scbinfer.reading.cells.grid import Grid
 from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.labels import AXES, said, sole_number
@@ -16,7 +17,6 @@ from scbinfer.reading.sheet import Answers, Log, quote, some, text_of
 from scbinfer.reading.units import fold
 from scbinfer.reading.values import amount, suits
 from scbinfer.reading.vocabulary import FLAGS, HELD, MISSING, SIZES
-from scbinfer.words import either
 
 _LIMITS = {  # the least, the most, and whether only whole numbers will do
     **dict.fromkeys(("count", "total", "partial"), (0, math.inf, True)),

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from scbinfer.errors import InputError
-from scbinfer.inference.analysis import Analysis
 from scbinfer.measurements.measurement import Measurement
-from scbinfer.organ import Organ
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.organ import Organ
 
 _MOST_GROUPS = 50
 

@@ -59,7 +59,7 @@ def fingerprint(*parts: str) -> str:
     """
     digest = hashlib.sha256(f"{__version__} {np.__version__}".encode())
     for part in parts or ("simulation", "measurements"):
-        for source in sorted((Path(__file__).parent / part).rglob("*.py")):
+        for source in sorted((Path(__file__).parent.parent / part).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

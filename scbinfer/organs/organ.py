@@ -19,13 +19,8 @@ from pydantic import (
 
 from scbinfer.errors import InputError, check_choice, check_positive, suggest
 from scbinfer.measurements import KINDS
-from scbinfer.measurements.tissue import Priors, Protocol, Tissue
-from scbinfer.priors import Prior
-from scbinfer.reading import Reading
-from scbinfer.reading.cells.delimited import to_utf8
-from scbinfer.reading.reader import check_reading
-from scbinfer.reading.units import canonical
-from scbinfer.settings import (
+from scbinfer.measurements.priors import Prior
+from scbinfer.measurements.settings import (
     Candidates,
     Settings,
     Several,
@@ -35,12 +30,17 @@ from scbinfer.settings import (
     listed,
     problems_of,
 )
+from scbinfer.measurements.tissue import Priors, Protocol, Tissue
+from scbinfer.presentation.words import either
+from scbinfer.reading import Reading
+from scbinfer.reading.cells.delimited import to_utf8
+from scbinfer.reading.reader import check_reading
+from scbinfer.reading.units import canonical
 from scbinfer.simulation.lattice import Lattice
 from scbinfer.theory.shapes import NEEDS_RADIUS, Shape
-from scbinfer.words import either
 
 # An installed wheel holds models/ and data/ inside the package; a checkout has them beside it.
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 MODELS = (_PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent) / "models"
 
 _MAX_BYTES = 1_000_000

@@ -6,7 +6,7 @@ import shlex
 import sys
 from itertools import groupby
 
-from scbinfer.files import as_text
+from scbinfer.system.files import as_text
 
 
 def command(words: list[str]) -> str:

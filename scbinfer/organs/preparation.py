@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice
-from scbinfer.files import as_text
-from scbinfer.inference.analysis import Analysis
-from scbinfer.inference.groups import checked_groups, control_only, with_control
-from scbinfer.inference.selection import METHODS, select, with_methods
-from scbinfer.inference.sources import Data, Reader, Source, names_data, sources_in
 from scbinfer.measurements import KINDS
 from scbinfer.measurements.measurement import Measurement
-from scbinfer.organ import MODELS, Organ, load_organ, locate
+from scbinfer.measurements.settings import listed
+from scbinfer.organs.analysis import Analysis
+from scbinfer.organs.groups import checked_groups, control_only, with_control
+from scbinfer.organs.organ import MODELS, Organ, load_organ, locate
+from scbinfer.organs.selection import METHODS, select, with_methods
+from scbinfer.organs.sources import Data, Reader, Source, names_data, sources_in
 from scbinfer.reading import Reading
-from scbinfer.settings import listed
+from scbinfer.system.files import as_text
 
 _READING = [field.name for field in fields(Reading)]
 _FLAGS = list(dict.fromkeys(flag for kind in KINDS.values() for flag in kind.schema.flags))

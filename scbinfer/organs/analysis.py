@@ -10,9 +10,9 @@ import numpy as np
 
 from scbinfer.errors import InputError
 from scbinfer.measurements.measurement import Measurement, Values
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.tissue import Choice, Parameter
-from scbinfer.organ import Organ
-from scbinfer.priors import Prior
+from scbinfer.organs.organ import Organ
 
 
 @dataclass(frozen=True, eq=False)

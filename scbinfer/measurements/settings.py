@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from scbinfer.errors import InputError, check_number, check_positive, suggest
-from scbinfer.priors import Prior
+from scbinfer.measurements.priors import Prior
 
 _TOP_KEYS = ("description", "source", "caveats", "synthetic", "time_unit", "use", "sampler")
 _MOST_VALUES = 20

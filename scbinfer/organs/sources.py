@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from scbinfer.errors import InputError, check_choice
-from scbinfer.files import as_text
 from scbinfer.measurements import KINDS
 from scbinfer.measurements.measurement import Measurement
-from scbinfer.organ import Organ
+from scbinfer.measurements.settings import listed
+from scbinfer.organs.organ import Organ
 from scbinfer.reading import NoSuchColumn, Observations, read
-from scbinfer.settings import listed
+from scbinfer.system.files import as_text
 
 type Source = str | Path | pd.DataFrame
 type Data = Source | Sequence[Source] | Mapping[str, Source]

@@ -19,7 +19,7 @@ from matplotlib.image import imsave
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from scbinfer.words import number
+from scbinfer.presentation.words import number
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = (

@@ -14,8 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from scbinfer import interrupts
 from scbinfer.errors import InputError
+from scbinfer.system import interrupts
 
 if TYPE_CHECKING:
     import pandas as pd

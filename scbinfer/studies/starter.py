@@ -7,11 +7,11 @@ from pathlib import Path
 import jinja2
 
 from scbinfer.errors import InputError
-from scbinfer.files import staged, write_csv
-from scbinfer.inference.preparation import prepare_study
-from scbinfer.priors import Prior, typical
+from scbinfer.measurements.priors import Prior, typical
+from scbinfer.organs.preparation import prepare_study
 from scbinfer.studies.experiment import with_mutants
 from scbinfer.studies.synthetic import tables_of
+from scbinfer.system.files import staged, write_csv
 
 
 def write_starter(name: str, like: str, folder: Path, seed: int, use: str | None = None) -> list[Path]:
@@ -33,7 +33,7 @@ def write_starter(name: str, like: str, folder: Path, seed: int, use: str | None
     ratio = round(organ.published.get("ratio", [typical(organ.priors.ratio)])[-1], 2)
     tables = tables_of(analysis, {"ratio": ratio}, None, None, 0, seed, brief=True)
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("scbinfer", "."), trim_blocks=True, keep_trailing_newline=True
+        loader=jinja2.PackageLoader("scbinfer.studies", "."), trim_blocks=True, keep_trailing_newline=True
     )
     templates.filters["toml"] = _toml
     keys = {

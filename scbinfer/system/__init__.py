@@ -1,0 +1,1 @@
+"""The machine: files, the store of simulations, progress, Ctrl-C and the shell."""
