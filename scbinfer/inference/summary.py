@@ -8,15 +8,15 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.draws import Draws
 from scbinfer.inference.posterior import Weighted
 from scbinfer.inference.record import Entry, Estimate, Mutant
 from scbinfer.inference.tables import odds_of
-from scbinfer.intervals import Interval, interval_of
 from scbinfer.measurements.measurement import Findings, Measurement
+from scbinfer.measurements.priors import Prior
 from scbinfer.measurements.tissue import RING
-from scbinfer.priors import Prior
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.intervals import Interval, interval_of
 
 _WORTH_SHOWING = 0.01  # the probability of a choice
 _NOT_NARROWED = 0.6  # of the prior's variance
@@ -83,11 +83,12 @@ def what_was_read(analysis: Analysis, measurement: Measurement) -> dict[str, Any
 def mutants(draws: Draws) -> dict[str, Mutant]:
     analysis, found = draws.analysis, {}
     for group, name in analysis.effects.items():
-        takeovers = {}  # only a mutant that competes by some mechanism has one
-        for own in [own for own in analysis.fitted if own.group == group and "mechanism" in own.candidates][
-            :1
+        takeovers = {}
+        # Only a mutant that competes by some mechanism has a takeover.
+        if competing := [
+            own for own in analysis.fitted if own.group == group and "mechanism" in own.candidates
         ]:
-            chances = draws.views[own].each(lambda term, values: term.takeover(values))
+            chances = draws.views[competing[0]].each(lambda term, values: term.takeover(values))
             takeovers = {
                 "takeover": interval_of(chances[..., 0]),
                 "neutral_takeover": interval_of(chances[..., 1]),
@@ -154,18 +155,12 @@ def lower_bounds(draws: Draws, odds: dict[str, dict[str, float]]) -> list[str]:
     """What the data bound from below, while its upper end is the prior's or the list's."""
     analysis, found = draws.analysis, []
     for name in ("n_stem", "width"):
-        # The user's own list is what is known of the tissue. Ours only ends somewhere.
+        # A user's own list is what is known of the tissue, but for angles no list has an end that means much.
         values = sorted(analysis.candidates.get(name, ()))
-        ours = (
-            RING
-            if name == "n_stem"
-            else next((own.usual_widths for own in analysis.fitted if own.usual_widths), ())
+        open_ended = tuple(values) == RING or (
+            len(values) > 1 and any(own.usual_widths for own in analysis.fitted)
         )
-        if (
-            values
-            and tuple(values) == ours
-            and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025
-        ):
+        if open_ended and sum(odds[name][str(own)] for own in values[-1 - len(values) // 10 :]) > 0.025:
             found.append(name)
     # Data fix a rate over the square of the positions round the crypt, so it has the same long tail.
     found += [name for name in analysis.free_rates if name in ("k_d", "replacement_rate") and found]

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from scbinfer.inference.analysis import Analysis
 from scbinfer.inference.posterior import Posterior
 from scbinfer.inference.record import Doubt, Record
 from scbinfer.inference.runs import MOST_DIVERGING, evidences_differ
-from scbinfer.intervals import Interval
 from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement, Values
-from scbinfer.priors import Prior
-from scbinfer.words import both, estimate, number, p_value
+from scbinfer.measurements.priors import Prior
+from scbinfer.organs.analysis import Analysis
+from scbinfer.presentation.intervals import Interval
+from scbinfer.presentation.words import both, estimate, number, p_value
 
 POOR_P = 0.01  # for the smaller of a fitted measurement's two p-values
 FAILED_P = 0.025  # the same for those that were not fitted, shared between them
@@ -71,9 +71,9 @@ def _whose(analysis: Analysis, measurement: Measurement) -> str:
 def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
     logs, errors = posterior.log_evidences, posterior.averaged("evidence_error")
     failing = [
-        f"{name} (R-hat {own['r_hat']:.3f}, ESS {own['ess']})"
+        f"{name} (R-hat {r_hat:.3f}, ESS {own['ess']})"
         for name, own in record.estimates().items()
-        if own["r_hat"] and own["ess"] and not (own["r_hat"] <= _MOST_R_HAT and own["ess"] >= _LEAST_ESS)
+        if own["ess"] and not ((r_hat := own["r_hat"] or np.inf) <= _MOST_R_HAT and own["ess"] >= _LEAST_ESS)
     ]
     if len(logs) == 1:
         yield "not_converged", "One run cannot show that it has converged. Use --chains 4."

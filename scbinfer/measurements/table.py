@@ -5,18 +5,19 @@ the data, and are kept in the store. Each comes in two halves, whose difference 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
-from scbinfer import store
 from scbinfer.errors import InputError
 from scbinfer.measurements.effort import Effort, Simulations
 from scbinfer.measurements.grid import NUMPY, Axis, interpolate, stencil
-from scbinfer.progress import announce
 from scbinfer.simulation.runtime import check_events
+from scbinfer.system import store
+from scbinfer.system.progress import announce
 
 # Ratios and times have the same nodes, from 1e-4, where they have reached their limit at zero, to 1e5.
 RATES = Axis(np.log(1e-4), 0.35, 60)
@@ -73,6 +74,8 @@ class Table:
         """
         if self._shared.closed:
             return False
+        if len(self._gains) > 1:  # a mutant's posterior spreads over several times as many nodes
+            effort = replace(effort, most=effort.most / 2, spare=effort.spare / 4, dear=effort.dear / 4)
         reach = (1 + ratio) * (1 + time)
         bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
         if effort.power == 1 and max(ratio[bulk].max(), time[bulk].max()) >= np.exp(_NODES[-2]):
