@@ -67,8 +67,10 @@ def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_
         caches = {}
         organs = [organ["name"] for organ in run("organs")]
         assert sorted(organs) == sorted(path.stem for path in ROOT.glob("models/*.toml"))
+        organs.sort(key=lambda name: name not in ("kidney", "large-intestine"))  # the quickest to compile
         for organ in organs[SOURCES.index(source) :: len(SOURCES)]:
-            first, *_ = run("fit", organ, "--draws", "200", "--out", organ)["parameters"].values()
+            small = ["--draws", "100", "--chains", "2", *["--width", "7"] * (organ == "colon")]
+            first, *_ = run("fit", organ, *small, "--out", organ)["parameters"].values()
             assert 0 < first["low"] < first["median"] < first["high"]
             assert (work / organ / "report.html").is_file()
             # One fit with nowhere to keep anything is proof enough. The others need not compile again.

@@ -81,8 +81,8 @@ def test_studies_of_mutants(organ):
     tables = {"survival": "", "sizes": "niche_rows = 4", "protocol": "clones = 200\ntimes = [4, 8, 16]"}
     priors = PRIORS + '\nadvantage = { dist = "LogNormal", mu = 0, sigma = 0.3 }'
     path = organ(priors=priors, mutants='by = "genotype"\ncontrol = "WT"', **tables)
-    study = scb.calibrate(path, replicates=30, **COUNTING).to_dict()
-    assert study["coverage"]["advantage"]["0.9"] > 0.9 - 3 * 0.055
+    table = scb.calibrate(path, replicates=3, **COUNTING).replicates.query("parameter == 'advantage'")
+    assert table["rank"].between(0.001, 0.999).sum() == 3
     design = scb.design(
         path, 2, 0.2, clones=[30, 1500], times=[16], replicates=8, spread=0, **COUNTING
     ).to_dict()

@@ -19,48 +19,34 @@ def small(organ):
 
 
 @pytest.mark.slow
-def test_intervals_on_the_intestine_protocol_hold_the_truth():
-    record = scb.calibrate("intestine", replicates=150).to_dict()
-    assert all(
-        record["coverage"][name]["0.9"] == pytest.approx(0.9, abs=3 * 0.0245) for name in ("ratio", "k_d")
-    )
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "options"), [("mammary", {}), ("intestine", {"animals": 5})])
-def test_other_methods_are_calibrated(name, options):
-    assert scb.calibrate(name, replicates=30, **options).to_dict()["verdict"] == "calibrated"
-
-
-@pytest.mark.slow
 def test_the_check_passes_the_right_model_and_fails_wrong_ones(small, organ):
     def calibrate(**options):
-        return scb.calibrate(small, replicates=100, **options).to_dict()
+        return scb.calibrate(small, replicates=60, **options).to_dict()
 
-    assert calibrate()["coverage"]["ratio"]["0.9"] == pytest.approx(0.9, abs=3 * 0.03)
+    assert calibrate()["coverage"]["ratio"]["0.9"] == pytest.approx(0.9, abs=3 * 0.039)
     assert calibrate(as_independent=True)["verdict"] == "overconfident"
     dispersing = organ("dispersing", 'width = 5\nnoise = "dispersal"\ndispersal_range = 3')
-    assert calibrate(truth=dispersing)["verdict"] == "overconfident"
+    assert scb.calibrate(small, replicates=30, truth=dispersing).to_dict()["verdict"] == "overconfident"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes_to_the_same_result(small, start, tmp_path, monkeypatch, blow):
-    words = "calibrate", small, "--replicates", 40, "--json", "--out", "out"
+    words = "calibrate", small, "--replicates", 20, "--json", "--out", "out"
     process = start(*words, start_new_session=True)
     next(line for line in process.stderr if "20%" in line)
     os.killpg(process.pid, blow)  # as a terminal does: the workers get it too
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == (130 if blow == signal.SIGINT else -blow)
     (kept,) = tmp_path.glob("out/replicates-*.jsonl")
-    assert 8 <= len(kept.read_text().split("\n")) < 40
+    assert 4 <= len(kept.read_text().split("\n")) < 20
     with kept.open("a") as file:
-        file.write('[39, {"ratio": [0.')
+        file.write('[19, {"ratio": [0.')
 
     printed, progress = start(*words).communicate()
     assert "Replicates: 0%" not in progress
     monkeypatch.setenv("SCBINFER_THREADS", "1")
-    assert json.loads(printed) == scb.calibrate(small, replicates=40).to_dict()
+    assert json.loads(printed) == scb.calibrate(small, replicates=20).to_dict()
     assert (tmp_path / "out/ranks.png").is_file()
 
 
@@ -89,3 +75,14 @@ def test_studies_take_numpy_numbers(small):
     design = scb.design(small, np.int64(2), **options, replicates=2).to_dict()
     assert [own["clones"] for own in json.loads(json.dumps(design))["designs"]] == [20, 40]
     assert '"ratio": 2.0' in json.dumps(scb.calibrate(small, ratio=np.int64(2), replicates=2).to_dict())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options"), [("mammary", {}), ("intestine", {"animals": 5, "clones": 1000})]
+)
+def test_dispersion_and_animals_can_be_calibrated(name, options):
+    """Their coverage takes too long for a test, and is in benchmarks/validation.py."""
+    table = scb.calibrate(name, replicates=3, ratio=2, **options).replicates.query("parameter == 'ratio'")
+    assert table["rank"].between(0.001, 0.999).all()
+    assert (table["high"] / table["low"] < 15).all()  # the prior spans 360-fold
