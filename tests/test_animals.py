@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, interval, log_width
+from helpers import COUNTING, codes, interval, log_width
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln, softmax
 from scipy.stats import binom, norm
@@ -71,13 +71,14 @@ def test_the_evidence_is_that_of_quadrature_over_every_animal(organ):
 
 @pytest.mark.slow
 def test_animals_with_no_spread_give_the_pooled_fit_of_sizes_and_a_mutant(organ):
-    """The delay and the advantage are interpolated between nodes, which the pooled fit does not need."""
     priors = 'ratio = 2\nk_d = { dist = "LogNormal", mu = -1.5, sigma = 0.5 }\nk_d_spread = 0.001'
     path = organ(
         survival="", sizes="niche_rows = 4", priors=priors, protocol="clones = 600\ntimes = [4, 8, 16]"
     )
     table = scb.synthetic_data(path, 2, advantage=1.4, animals=6)
-    apart, pooled = (scb.fit(path, table, by="genotype", control="WT", pool=pool) for pool in (False, True))
+    apart, pooled = (
+        scb.fit(path, table, by="genotype", control="WT", pool=pool, **COUNTING) for pool in (False, True)
+    )
     assert len(apart.to_dict()["animals"]) == 12
 
     def per_sequence(fit, cohort):

@@ -40,7 +40,7 @@ def test_posteriors_match_brute_force(fitted, name):
 def test_the_tables_own_error_is_under_three_percent(name):
     # The ratio's log has a posterior s.d. of 0.5, so 3% at the median is a rank of 0.024.
     ranks = [on_a_grid(name, seed=seed)[1]("ratio", EXPECTED[name]["ratio"][1]) for seed in range(5)]
-    assert np.ptp(ranks) < 0.024
+    assert (abs(np.subtract(ranks, 0.5)) < 0.024).all()
 
 
 @pytest.mark.parametrize("name", EXPECTED)
