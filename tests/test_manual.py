@@ -5,9 +5,11 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import scbinfer as scb
+from scbinfer.measurements.effort import SKETCH
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,6 +24,15 @@ YOURS = {
     r"crypts\.\w+": lambda: scb.synthetic_data("intestine", use="sizes", clones=300, advantage=1.3),
     r"(clones|retention)\.\w+": lambda: scb.synthetic_data("intestine", clones=200),
     r"tips\.csv": lambda: scb.synthetic_data("mammary", 3, clones=20).eval("x = 8.5 * x\ny = 8.5 * y"),
+    r"patients\.\w+": lambda: scb.synthetic_data("human-colon", use="marks"),
+    r"patches\.\w+": lambda: scb.synthetic_data("human-colon", use="patches"),
+    r"(march|april)\.xlsx": lambda: pd.DataFrame(
+        [
+            ["size", *["WT", "Kras"] * 2],
+            *([f"{size}/8", 30 // size, 41 // size, 9, 7 + size] for size in range(1, 9)),
+        ],
+        columns=["", "day 4", "day 4", "day 10", "day 10"],
+    ),
 }
 
 
@@ -35,7 +46,11 @@ def commands(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [own for own in PAGES if commands(own)], ids=lambda own: own.stem)
-def test_the_commands_of_a_page_run_in_turn(page, cli, tmp_path, rough):
+def test_the_commands_of_a_page_run_in_turn(page, cli, tmp_path, rough, monkeypatch):
+    monkeypatch.setattr("scbinfer.inference.tables._GUIDES", 40)
+    monkeypatch.setattr("scbinfer.inference.sensitivity.rival_evidence", lambda *_: {})
+    monkeypatch.setattr("scbinfer.inference.sensitivity.under_wider_priors", lambda own, _: own.weighted())
+    monkeypatch.setattr("scbinfer.measurements.sizes.term.PREDICTION", SKETCH)
     shutil.copytree(ROOT / "data", tmp_path / "data")
     shutil.copytree(ROOT / "models", tmp_path / "models")
     (tmp_path / "my-organ.toml").write_text((ROOT / "models/intestine.toml").read_text().replace("../", ""))
@@ -46,8 +61,8 @@ def test_the_commands_of_a_page_run_in_turn(page, cli, tmp_path, rough):
                 getattr(make(), "to_excel" if word.endswith("xlsx") else "to_csv")(
                     tmp_path / word, index=False
                 )
-        narrow = "--width 7" if "colon" in words and "--width" not in words and words[0] == "fit" else ""
-        result = cli(*words, *SMALL.get(words[0], "").split(), *narrow.split())
+        small = "--replicates 2" if "--subjects" in words else SMALL.get(words[0], "")
+        result = cli(*words, *small.split(), *["--width", 7] * ("colon" in words))
         assert result.exit_code == 0, (command, result.stderr)
 
 
