@@ -69,7 +69,7 @@ def sizes() -> None:
         + "|---" * 6
         + "|"
     )
-    for spread, count in ((0.25, 200), (0, 60)):
+    for spread, count in ((0.25, 200), (0, 30)):
         for model, errors in (("batches and misfit", {}), ("counting", {"batch_spread": 0, "misfit": 0})):
             alone, paired = [], []
             for seed in range(count):
@@ -95,7 +95,7 @@ def sizes() -> None:
             print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def survival(count: int = 100) -> None:
+def survival(count: int = 40) -> None:
     """900 clones on days 2, 4 and 8, from mice whose ratio and k_d both differ by 25%."""
     print("| mice | model | experiments | ratio held | fold | k_d held | fold |\n" + "|---" * 7 + "|")
     days = [2, 4, 8]
