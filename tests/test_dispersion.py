@@ -228,7 +228,9 @@ def test_ratios_are_recovered_from_whole_numbers(ratio):
     fit = scb.fit("mammary", scb.synthetic_data("mammary", ratio), **SMALL)
     assert misses_by(fit, "ratio", ratio) < 3.3
     assert log_width(fit) < np.log(3)
-    assert codes(fit) - {"not_converged"} == {"synthetic_data"}
+    # The data at a ratio of 10 have a p-value near poor_fit's 0.01, which 600 draws put on either side.
+    assert fit.to_dict()["predictive_p"] > 0.001
+    assert codes(fit) - {"not_converged", "poor_fit"} == {"synthetic_data"}
 
 
 @pytest.mark.slow

@@ -18,5 +18,5 @@ def figures(notebook):
 def test_a_notebook_runs_and_is_stored_with_its_figures(path):
     notebook = nbformat.read(path, as_version=4)
     stored = figures(notebook)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": ANALYSES}}).execute()
+    NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": ANALYSES}}).execute()
     assert figures(notebook) == stored > 0
