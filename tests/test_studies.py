@@ -65,8 +65,8 @@ def test_design_shows_what_would_fix_the_ratio(cli, tmp_path):
 
 @pytest.mark.slow
 def test_design_for_dispersion_varies_the_clones():
-    table = scb.design("mammary", 3, clones=[20, 320], replicates=4).summary()
-    # Sixteen times the clones narrow a normal posterior fourfold.
+    table = scb.design("mammary", 3, clones=[20, 320], replicates=4, detection=1).summary()
+    # Sixteen times the clones narrow a normal posterior fourfold. A free detection would lean on its bound.
     assert 3 < np.log(table["width"][0]) / np.log(table["width"][1]) < 6
 
 
