@@ -75,7 +75,7 @@ def test_held_out_data_of_another_tissue_fail_their_check(organ, tmp_path):
     path = organ(survival='niche_rows = 4\nfile = "early.csv"', long_term='file = "late.csv"')
     for ratio in (0.5, 8):
         scb.synthetic_data(late, ratio).to_csv(tmp_path / "late.csv", index=False)
-        fit = scb.fit(path, draws=300)
+        fit = scb.fit(path, draws=1000)
         assert (
             ("failed_check" in codes(fit))
             == (

@@ -79,7 +79,7 @@ def test_the_long_term_prediction_falls_short_as_it_is(fitted):
 
 @pytest.mark.parametrize("ratio", [0.3, 3, 30])
 def test_known_rates_are_recovered(ratio):
-    fit = scb.fit("intestine", scb.synthetic_data("intestine", ratio, 0.5, clones=4000), draws=500)
+    fit = scb.fit("intestine", scb.synthetic_data("intestine", ratio, 0.5, clones=4000))
     assert misses_by(fit, "ratio", ratio) < 3.3
     assert misses_by(fit, "k_d", 0.5) < 3.3
     assert log_width(fit) < np.log(5)  # the prior spans 360-fold
@@ -147,7 +147,9 @@ def test_the_papers_intestine_design_cannot_fix_the_ratio(organ):
 def test_impossible_data_fail_the_predictive_check_and_a_short_run_the_diagnostics():
     upside_down = pd.DataFrame({"row": [0, 1, 2, 3], "time": 2, "survived": [20, 90, 90, 95], "total": 100})
     fit = scb.fit("intestine", upside_down, draws=30)
-    messages = {warning["code"]: warning["message"] for warning in fit.warnings}
+    messages = {
+        code: " ".join(own["message"] for own in fit.warnings if own["code"] == code) for code in codes(fit)
+    }
     assert "row 0 at day 2" in messages["poor_fit"]
     assert "--draws" in messages["not_converged"]
 
