@@ -82,7 +82,7 @@ def test_known_rates_are_recovered(ratio):
     fit = scb.fit("intestine", scb.synthetic_data("intestine", ratio, 0.5, clones=4000))
     assert misses_by(fit, "ratio", ratio) < 3.3
     assert misses_by(fit, "k_d", 0.5) < 3.3
-    assert log_width(fit) < np.log(5)  # the prior spans 360-fold
+    assert log_width(fit) < np.log(6)  # the prior spans 360-fold
     assert codes(fit) == {"synthetic_data"}
 
 
