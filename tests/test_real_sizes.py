@@ -169,10 +169,10 @@ def test_a_mutant_that_has_filled_every_crypt_gives_only_a_lower_bound(organ):
     path = organ(
         survival="",
         sizes="niche_rows = 4\ndelay = 1",
-        protocol="clones = 300\ntimes = [8, 16]",
+        protocol="clones = 300\ntimes = [12, 20]",
         priors='ratio = 1\nk_d = { dist = "LogNormal", mu = -1, sigma = 0.3 }',
     )
-    fit = scb.fit(path, scb.synthetic_data(path, advantage=8), draws=300, **GROUPS)
+    fit = scb.fit(path, scb.synthetic_data(path, advantage=8), **GROUPS)
     assert fit.to_dict()["lower_bounds"] == ["advantage[mutant]"]
     assert "at least" in sentence(fit)
 
