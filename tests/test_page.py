@@ -138,6 +138,15 @@ def test_the_tissue_the_groups_and_the_control_are_never_assumed(page, site):
     expect(page.get_by_role("radio", name="kidney")).to_have_count(0)  # it has no clone sizes
 
 
+def test_mice_that_head_the_columns_can_be_chosen_as_groups(page, tmp_path):
+    (wide := tmp_path / "synthetic.csv").write_text("Day,Size,Mouse 1,Mouse 2\n4,1/4,9,8\n4,2/4,5,3\n")
+    upload(page, wide)
+    for choice in ("Mouse small-intestinal crypt", "Yes: ", "None: each is a whole tissue"):
+        press(page, choice, "radio")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.get_by_role("status")).to_be_empty()
+
+
 def test_a_bad_file_gets_its_message_beside_the_marked_cell(page, tmp_path):
     (bad := tmp_path / "bad.csv").write_text("row,time,survived,total\n0,1,9,10\n1,1,17,10\n25,1,2,10\n")
     upload(page, bad)

@@ -183,3 +183,21 @@ def test_the_preview_shows_what_each_cell_was_taken_for(lab):
     assert [line[:2] for line in wide[2:]] == [["header"] * 2, *[["size", "value"]] * 2, ["ignored"] * 2]
     assert preview(lab("a,b\n1,2\n"), Reading()).sheets[0].roles[1] == ["unexplained"] * 2
     assert preview(lab("").with_name("absent.csv"), Reading()).sheets == []
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "offered"),
+    [
+        ("Day,Size,Mouse 1,Mouse 2\n4,1/4,9,8\n4,2/4,5,3\n", {}, {"animal"}),
+        ("Day,Size,WT M1,KO M2\n4,1/4,9,8\n4,2/4,5,3\n", {}, {"animal", "header"}),
+        ("Size,Day 4 Ann,Day 4 Bea\n1/4,9,8\n2/4,5,3\n", {"animal": "header"}, {"animal"}),
+    ],
+)
+def test_each_group_that_the_preview_offers_can_be_read(lab, content, columns, offered):
+    path, reading = lab(content), Reading(columns=columns, ignore=("header",))
+    groups = preview(path, reading).groups
+    assert groups.keys() == offered
+    for by, values in groups.items():
+        chosen = preview(path, reading, by)
+        assert {*chosen.found.table["group"]} == {*values}
+        assert chosen.groups == groups

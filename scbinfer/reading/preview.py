@@ -109,7 +109,10 @@ def _groups(seen: list[Seen]) -> dict[str, list[str]]:
     sheet = next((own.records for own in seen if own.records), None)
     if sheet is None:
         return {}
-    columns = {sheet.sources[name]: sheet.cells[name] for name in ("group", "animal") if name in sheet.cells}
+    flags = dict(sheet.sources)
+    if OUTSIDE.fullmatch(flags.get("animal", "")):  # to --by, 'header' is only the words that are left there
+        flags["animal"] = "animal"
+    columns = {flags[name]: sheet.cells[name] for name in ("group", "animal") if name in sheet.cells}
     found = {}
     for name, cells in (columns | dict(sheet.spare.items())).items():
         if 1 < len(set(cells.to_numpy())) <= 2 * _MOST_GROUPS:
