@@ -72,8 +72,8 @@ def said(text: str, wanted: tuple[str, ...] = AXES) -> dict[str, str]:
     for name, patterns in _PATTERNS.items():
         for pattern in patterns if name in wanted or name not in AXES else ():
             if match := re.search(pattern, left, re.IGNORECASE):
-                unit = UNITS.get(fold(match.groupdict().get("u") or ""), "day" if name == "time" else "")
-                found[name] = f"{match['n']} {unit if match.groupdict().get('u') else ''}".strip()
+                unit = match.groupdict().get("u")
+                found[name] = f"{match['n']} {UNITS.get(fold(unit), 'day') if unit else ''}".strip()
                 before, after = left[: match.start()], left[match.end() :]  # less what joins WT-d4 or d4/WT
                 left = (
                     f"{re.sub(r'(?<=\w)[-/]$', '', before)} {re.sub(r'^[-/](?=[^\W\d])', '', after)}".strip()

@@ -115,12 +115,16 @@ class Log:
             getattr(self, name).extend(getattr(other, name))
 
     def check(self) -> None:
-        """Raise the problems and questions found so far, all at once and in the order of their lines."""
+        if self.problems or self.flagged:
+            raise self.error()
+
+    def error(self) -> InputError:
+        """The problems and questions found so far, all at once and in the order of their lines."""
         cells = [self.flagged[where] for where in sorted(self.flagged, key=lambda where: where[:2])]
-        if problems := self.problems + cells:
-            more = self.unshown > 0 or len(problems) > SHOWN
-            message = "\n".join(problems[:SHOWN] + ["More problems follow these."] * more)
-            raise InputError(message, self.questions[:SHOWN], self.cells)
+        problems = self.problems + cells
+        more = self.unshown > 0 or len(problems) > SHOWN
+        message = "\n".join(problems[:SHOWN] + ["More problems follow these."] * more)
+        return InputError(message, self.questions[:SHOWN], self.cells)
 
 
 def each(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:

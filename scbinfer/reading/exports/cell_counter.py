@@ -27,15 +27,14 @@ def markers(place: str, root: Any, reading: Reading, log: Log) -> list[list[Any]
             x, y, z = (marker.findtext(f"{{*}}Marker{axis}", "").strip() for axis in "XYZ")
             if z.isdecimal() and len(z) < 9:
                 planes.setdefault(kind, set()).add(int(z))
-                z = (
-                    str((int(z) - 1) // reading.channels)
-                    if (reading.channels or 1) > 1 and reading.channels
-                    else z
-                )
+                if (channels := reading.channels or 1) > 1:
+                    z = str((int(z) - 1) // channels)
             lines.append([kind, *map(_scaled, (x, y, z), steps)])
     # MarkerZ numbers the planes of all channels, so markers in one channel are a multiple of them apart.
     gaps = [plane - min(own) for own in planes.values() for plane in own if plane > min(own)]
-    if reading.channels is None and (steps[2] > 0 or reading.z_step) and len(gaps) > 1 < math.gcd(*gaps):
+    if reading.channels or not (steps[2] > 0 or reading.z_step):
+        return lines
+    if len(gaps) > 1 < math.gcd(*gaps):
         options = [n for n in range(16, 0, -1) if math.gcd(*gaps) % n == 0]
         log.ask(
             f"{place}: MarkerZ goes in steps of {math.gcd(*gaps)}, and it counts channels as well as slices.",
@@ -43,7 +42,7 @@ def markers(place: str, root: Any, reading: Reading, log: Log) -> list[list[Any]
             f"D2:D{len(lines)}",
             {plural(n, "channel"): ["--channels", str(n)] for n in options},
         )
-    elif reading.channels is None and gaps and (steps[2] > 0 or reading.z_step):
+    elif gaps:
         log.notes.append(f"{place} was taken to have one channel; --channels gives another number.")
     return lines
 

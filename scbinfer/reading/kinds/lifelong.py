@@ -59,7 +59,7 @@ def marks_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Bui
     )
     log.reject(sheet, "total", table["crypts"] == 0, "is no crypts. Remove the line.")
     used = {name: text for name, text in headers.items() if name not in ("total", "monoclonal")}
-    return "marks", _summed(sheet, table, ["crypts", "partial", "whole"], log), used
+    return "marks", _summed(table, ["crypts", "partial", "whole"], log), used
 
 
 def patches_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Built:
@@ -91,7 +91,7 @@ def patches_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> B
     used = {
         name: text for name, text in sheet.headers.items() if name not in ("total", "partial", "monoclonal")
     }
-    return "patches", _summed(sheet, table, ["count"], log), used | {"size": used["patch"]}
+    return "patches", _summed(table, ["count"], log), used | {"size": used["patch"]}
 
 
 def _subjects(sheet: Sheet, reading: Reading, target: Target, log: Log) -> tuple[Sheet, pd.DataFrame]:
@@ -123,7 +123,7 @@ def _patches(sheet: Sheet, log: Log) -> pd.Series:
     return counts(sheet, "count", log, sheet.cells["count"][~empty]).fillna(0)
 
 
-def _summed(sheet: Sheet, table: pd.DataFrame, counted: list[str], log: Log) -> pd.DataFrame:
+def _summed(table: pd.DataFrame, counted: list[str], log: Log) -> pd.DataFrame:
     log.check()
     keys = [name for name in ("group", "subject", "age", "size", "or_more") if name in table]
     if "crypts" in table and (twice := table.duplicated(keys, keep=False)).any():

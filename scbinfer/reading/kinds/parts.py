@@ -1,6 +1,7 @@
 """A clone's size as so many parts of a crypt, however it is written: 3/8, 37.5%, full, or a date."""
 
 import re
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -135,11 +136,10 @@ def _undated(
         log.ask(problem, "What are the dates?", sheet.range("size"), answers)
     else:
         log.reject(sheet, "size", dated, "is a date. Format the cells as text, and type the sizes again.")
-    log.check()
-    return day, month
+    raise log.error()
 
 
-def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> float:
+def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> NoReturn:
     """The number of parts is never guessed."""
     log.check()
     source, largest = sheet.sources["size"], int(sizes.max()) if len(sizes) else 0
@@ -164,8 +164,7 @@ def _ask_parts(sheet: Sheet, shares: pd.Series, sizes: pd.Series, log: Log) -> f
             f"{problem} Give sizes as 3/8, or as angles in degrees.", cells=[sheet.range("size")]
         )
     log.ask(problem, "In what are the sizes counted?", sheet.range("size"), answers)
-    log.check()
-    return np.nan
+    raise log.error()
 
 
 def _parts_in(text: str) -> int | None:

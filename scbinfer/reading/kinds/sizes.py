@@ -128,12 +128,7 @@ def _with_columns_for(sheet: Sheet, measure: str, log: Log) -> Sheet:
             sheet = sheet.renamed("total", "count")
     cells, headers = sheet.cells, dict(sheet.headers)
     used = {measure, "total", *(["partial"] if measure == "monoclonal" else ["count", "fraction"])}
-    if (
-        "count" in cells
-        and not sheet.across
-        and "total" in cells
-        and not _tally(sheet).groupby(cells["total"].astype(str)).ngroups < len(cells)
-    ):
+    if "count" in cells and "total" in cells and not sheet.across and cells["total"].astype(str).is_unique:
         used -= {"total"}
     for name in (*SIZES, "parts", "partial", "count", "total", "fraction"):
         unused = name not in used or (name == "fraction" and "count" in cells)

@@ -1,7 +1,7 @@
 """The lines under a header: data, and the totals, headings and remarks among them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class Lines:
     block: np.ndarray  # of each
     headings: dict[str, list[str]]  # "heading", "heading 2" -> the text over each block
     totals: dict[int, int]  # a block -> the line that says how many clones each of its columns has
-    roles: dict[int, str] = field(default_factory=dict)  # of the other lines
+    roles: dict[int, str]  # of the other lines
 
 
 def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:

@@ -103,9 +103,7 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
     across = tuple(name for name in layout.labels if name in KEYS)
     sheet = Sheet((origin,), origin.place, table.assign(sheet=0), headers, sources, others, title, across)
     sheet = _with_group(_from_outside(sheet, layout, reading), layout, by)
-    sheet = _without_withdrawn(
-        _without_ignored(sheet, grid, layout, reading, log), grid, layout, reading, log
-    )
+    sheet = _without_withdrawn(_without_ignored(sheet, reading, log), grid, layout, reading, log)
     for name in sheet.headers:
         if f"{name} at" in sheet.cells:
             remedy = (
@@ -204,7 +202,7 @@ def keep(sheet: Sheet, chosen: pd.Series) -> Sheet:
     return replace(sheet, cells=sheet.cells[chosen].copy(), spare=sheet.spare[chosen])
 
 
-def _without_ignored(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading, log: Log) -> Sheet:
+def _without_ignored(sheet: Sheet, reading: Reading, log: Log) -> Sheet:
     """Leave out the records that --ignore names by a label, as in Exclude=x."""
     columns = {text: sheet.cells[name] for name, text in sheet.sources.items() if text != VALUES} | dict(
         sheet.spare.items()
@@ -221,18 +219,16 @@ def _without_ignored(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading,
 
 
 def _without_withdrawn(sheet: Sheet, grid: Grid, layout: Layout, reading: Reading, log: Log) -> Sheet:
+    if reading.hidden == "use" or (grid.withdrawn is None and not grid.hidden_columns):
+        return sheet
     cells = sheet.cells
     out = pd.Series(False, index=cells.index)
-    for at in (
-        (cells[f"{name} at"].to_numpy() for name in sheet.headers)
-        if grid.withdrawn is not None or grid.hidden_columns
-        else ()
-    ):
+    for at in (cells[f"{name} at"].to_numpy() for name in sheet.headers):
         out |= np.isin(at, list(grid.hidden_columns & {*layout.values}))
         if grid.withdrawn is not None:
             out |= (at >= 0) & grid.withdrawn[cells["line"], at]
             out |= np.isin(at, layout.values) & grid.withdrawn[list(layout.header[-1:])].any(axis=0)[at]
-    if not out.any() or reading.hidden == "use":
+    if not out.any():
         return sheet
     if reading.hidden:
         log.notes.append(f"Left out as hidden or struck out: {sheet.where(out)}.")

@@ -120,7 +120,7 @@ def ask_for_missing(grid: Grid, layout: Layout, header: Header, reading: Reading
         return InputError(problem, cells=[where])
     asked = [name for name in names if any(own[1].startswith(f"{name}=") for own in answers.values())]
     log.ask(problem, f"Which cells hold the {either(asked or names or ['table'])}?", where, answers)
-    return InputError(log.problems[0], log.questions, log.cells)
+    return log.error()
 
 
 def _answers(grid: Grid, layout: Layout, header: Header, names: list[str]) -> Answers:

@@ -29,7 +29,7 @@ class Told:
 
 
 def told_of(header: Header, reading: Reading) -> Told:
-    spellings = header.names, [" ".join(header.stack(j)) for j in header.columns], header.own[-1]
+    spellings = header.names, [header.joined(j) for j in header.columns], header.own[-1]
 
     def find(text: str) -> int | None:
         return next((j for texts in spellings if (j := locate(text, texts)) is not None), None)
