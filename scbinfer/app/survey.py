@@ -21,12 +21,11 @@ from scbinfer.organs.preparation import is_apart, prepare
 from scbinfer.organs.selection import METHODS
 from scbinfer.reading import NoSuchColumn, Observations, Reading
 from scbinfer.reading.preview import Preview, SheetPreview, preview
-from scbinfer.reading.sheet import letters
+from scbinfer.reading.sheet import ANSWER_WITH, letters
 from scbinfer.reading.tidy import without_organ
 from scbinfer.report.labels import data_in_words
 
 UNUSED = "unused"  # beside the reader's own roles for a column
-_ANSWERS = " Answer with: "
 
 
 @dataclass
@@ -47,12 +46,12 @@ class Survey:
     @property
     def doubts(self) -> list[str]:
         """What led to each question, without the flags that answer it."""
-        return [line.partition(_ANSWERS)[0] for line in self.lines if _ANSWERS in line]
+        return [line.partition(ANSWER_WITH)[0] for line in self.lines if ANSWER_WITH in line]
 
     @property
     def problems(self) -> list[str]:
         """What no question covers."""
-        return [line for line in self.lines if _ANSWERS not in line]
+        return [line for line in self.lines if ANSWER_WITH not in line]
 
     @property
     def read(self) -> list[tuple[str, Observations, str | None]]:

@@ -33,11 +33,12 @@ def with_questions(command: Command, options: dict[str, Any], quiet: bool) -> No
 
 def _choose(error: InputError) -> list[str]:
     """The arguments of the answer to the first question; none if the user gives up."""
+    from scbinfer.reading.sheet import ANSWER_WITH
     from scbinfer.report import terminal
 
     question = error.questions[0]
-    problem = next(line for line in str(error).splitlines() if " Answer with: " in line)
-    terminal.remark(f"\n{problem.partition(' Answer with: ')[0]}")
+    problem = next(line for line in str(error).splitlines() if ANSWER_WITH in line)
+    terminal.remark(f"\n{problem.partition(ANSWER_WITH)[0]}")
     terminal.remark("", question["ask"], "bold")
     answers = {str(number): answer for number, answer in enumerate(question["answers"], 1)}
     for number, answer in answers.items():

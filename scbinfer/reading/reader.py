@@ -19,14 +19,13 @@ from scbinfer.reading.records import MOST_PARTS, Observations, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, quote, some
 from scbinfer.reading.units import SECONDS, canonical
 from scbinfer.reading.values import flags, labels, settle_decimal
-from scbinfer.reading.vocabulary import ALIASES, NAMES
+from scbinfer.reading.vocabulary import ALIASES, LESSER, NAMES
 
 _ORDER = (
     "subject age clone row time survived total fraction size parts angle cells count or_more crypts partial "
     "whole x y z distance animal group"
 )
 _SOURCES = ("lost", "fraction", "angle", "monoclonal", "partial", "total")  # what other columns are made from
-_SHOWN_AS = {"class": "clone", "slice": "z"}
 _MOST_NOTES = 20  # a folder of a thousand files may have something to say about each
 
 
@@ -106,7 +105,7 @@ def read_for(
         groups |= {*labels(sheet.cells["group"]).unique()} if by else set()
         if (build := FAMILIES[family].build) is None:
             files.append(cell_table(sheet, alone, reading, log))
-            headers = {_SHOWN_AS.get(ours, ours): h for ours, h in sheet.headers.items() if ours != "time"}
+            headers = {LESSER.get(ours, ours): h for ours, h in sheet.headers.items() if ours != "time"}
             whole = sheet.place if alone else whole
         elif alone:
             kind, table, headers = build(sheet, reading, target, log)

@@ -11,6 +11,8 @@ from scbinfer.errors import InputError
 Kind = Literal["counts", "histories", "fractions", "sizes", "positions", "distances", "marks", "patches"]
 MOST_PARTS = 360
 
+type Built = tuple[Kind, pd.DataFrame, dict[str, str]]  # with the headers of the columns that went into it
+
 
 class NoSuchColumn(InputError):
     """``by`` names no column of the file."""

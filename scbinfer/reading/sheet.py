@@ -12,6 +12,7 @@ from scbinfer.errors import InputError
 from scbinfer.system import shell
 
 SHOWN = 10
+ANSWER_WITH = " Answer with: "  # in an error, between what led to a question and its answers
 
 type Answers = dict[str, list[str]]  # what each means, and the arguments that say so
 
@@ -105,7 +106,7 @@ class Log:
     def ask(self, problem: str, ask: str, cells: str, answers: Answers) -> None:
         """Record a question. Its problem names the answers too, for those who see only the message."""
         ways = some((shell.command(arguments) for arguments in answers.values()), 8, " | ")
-        self.problems.append(f"{problem} Answer with: {ways}")
+        self.problems.append(f"{problem}{ANSWER_WITH}{ways}")
         listed = [{"means": means, "arguments": arguments} for means, arguments in answers.items()]
         self.questions.append({"ask": ask, "cells": cells, "answers": listed})
         self.cells.append(cells)

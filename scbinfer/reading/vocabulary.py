@@ -54,6 +54,7 @@ _SYNONYMS = {
 }
 ALIASES = {"subject": "animal", "crypts": "total", "whole": "monoclonal"}  # as tables of marks call them
 NAMES = [*(name for name in _SYNONYMS if name not in ("spread", "slice", "label", "class", "unit")), *ALIASES]
+LESSER = {"class": "clone", "slice": "z"}  # each stands in for the other, where that is absent
 WEAK = 2  # the rank of a word after the bar; our own name has 0, and a synonym 1
 TERSE = 3  # the rank of a time column headed only "d" or "min"
 _FILLER = {"#", "n", "no", "num", "number", "of", "in", "the", "clones"}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DAY = 86_400
 _DEVICES = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)  # no files on Windows
 
@@ -195,12 +196,7 @@ def lend_a_home() -> None:
 
 def as_text(name: str) -> str:
     """A file's name as printable text. Bytes that are not UTF-8 are read as Western European letters."""
-    name = re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), name)
-    return "".join(letter if letter.isprintable() else " " for letter in name)
-
-
-def _western(byte: int) -> str:
-    return bytes([byte]).decode("cp1252", "replace")
+    return "".join(letter if letter.isprintable() else " " for letter in name.translate(STRAY_BYTES))
 
 
 def safe_name(text: str, most: int = 60) -> str:

@@ -15,6 +15,7 @@ from scbinfer.reading.exports import programs
 from scbinfer.reading.limits import LIMITS, check_limit
 from scbinfer.reading.sheet import Log, Origin
 from scbinfer.reading.vocabulary import NUMERIC
+from scbinfer.system.files import STRAY_BYTES
 
 _FREED = re.compile(r" *[-+−]?[.,]?\d[^;\t|]*")  # a number, perhaps with more, that is a cell of its own
 _LARGE = 5_000_000  # bytes
@@ -24,7 +25,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def to_utf8(place: str, data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
@@ -38,7 +38,7 @@ def to_utf8(place: str, data: bytes, encoding: str | None) -> tuple[bytes, str |
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{place}, line {line}: not {encoding} text. Set --encoding.") from None
         guessed = _guess_code_page(data)
-        text = data.decode(guessed, errors="surrogateescape").translate(_STRAY)
+        text = data.decode(guessed, errors="surrogateescape").translate(STRAY_BYTES)
     data = text.lstrip("\ufeff").encode(errors="replace").replace(b"\r\r\n", b"\n")
     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", data[:2000])) > 20:

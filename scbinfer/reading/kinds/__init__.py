@@ -3,15 +3,13 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-import pandas as pd
-
 from scbinfer.reading.kinds.lifelong import marks_table, patches_table
 from scbinfer.reading.kinds.sizes import sizes_table
 from scbinfer.reading.kinds.survival import survival_table
-from scbinfer.reading.records import Kind, Reading, Target
+from scbinfer.reading.records import Built, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet
 
-type Builder = Callable[[Sheet, Reading, Target, Log], tuple[Kind, pd.DataFrame, dict[str, str]]]
+type Builder = Callable[[Sheet, Reading, Target, Log], Built]
 
 
 @dataclass(frozen=True)

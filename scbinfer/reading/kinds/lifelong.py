@@ -8,11 +8,9 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.reading.kinds.times import ages
 from scbinfer.reading.labels import said
-from scbinfer.reading.records import Kind, Reading, Target
+from scbinfer.reading.records import Built, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, quote, text_of
 from scbinfer.reading.values import blank, counts, flags, identities
-
-type Built = tuple[Kind, pd.DataFrame, dict[str, str]]
 
 _PATCH = re.compile(r"(?P<over>>|more)?(?P<least>=|≥=?)? ?(?P<n>\d{1,6}) ?(?P<plus>\+|or more)?")
 

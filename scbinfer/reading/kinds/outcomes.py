@@ -58,7 +58,7 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
         return "counts", _counts(sheet, name, above, below, log), [name, "total"]
     if name == "fraction":
         return _from_shares(sheet, name, log)
-    worded = each(cells[name], lambda cell: bool(FATES.fullmatch(fold(str(cell))))).all()
+    worded = _in_words(cells[name]).all()
     if worded and "total" in cells and "clone" not in cells and flags(cells[name]).nunique() == 2:
         total = counts(sheet, "total", log)  # a line for the clones kept, and one for those lost
         return (
@@ -85,6 +85,10 @@ def outcomes(sheet: Sheet, stated: bool, log: Log) -> tuple[Kind, pd.DataFrame, 
         f"{sheet.place}: {quote(sheet.headers[name])} needs a total or a clone column "
         "beside it (--column total=HEADER), or cells such as 44/49 or 90%."
     )
+
+
+def _in_words(cells: pd.Series) -> pd.Series:
+    return each(cells, lambda cell: bool(FATES.fullmatch(fold(str(cell))))).astype(bool)
 
 
 def _are_shares(sheet: Sheet, name: str, cells: pd.Series, totalled: bool, log: Log) -> bool:
@@ -171,7 +175,7 @@ def _fates(sheet: Sheet, name: str, stated: bool, log: Log) -> pd.DataFrame:
     coded = flags(cells[name])
     remedy = "is not 1/0, +/-, yes/no, true/false or retained/lost. Leave it empty if the clone was not seen."
     log.reject(sheet, name, coded.isna(), remedy)
-    spelled = each(cells[name], lambda cell: bool(FATES.fullmatch(fold(str(cell))))).astype(bool)
+    spelled = _in_words(cells[name])
     if name == "lost":
         log.notes.append(f"In {quote(header)}, 1 or yes means that the clone was lost.")
         return coded.where(spelled, 1 - coded).to_frame("survived")

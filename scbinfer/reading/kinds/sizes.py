@@ -11,7 +11,7 @@ from scbinfer.reading.kinds.parts import LOST, in_parts, reject_words
 from scbinfer.reading.kinds.shares import misfits, shares
 from scbinfer.reading.kinds.times import elapsed
 from scbinfer.reading.labels import is_full, is_partial
-from scbinfer.reading.records import Kind, Observations, Reading, Target
+from scbinfer.reading.records import Built, Observations, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, plural, quote
 from scbinfer.reading.units import fold, says_percent
 from scbinfer.reading.values import amounts, blank, counts, flags, identities, numbers, out_of
@@ -23,10 +23,7 @@ _BINNED = "Angles were binned into {parts} parts (--parts); only 360 is a full c
 _TINY = 0.01  # a share of monoclonal crypts that marks by mutation have, and labelled clones soon pass
 
 
-def sizes_table(
-    sheet: Sheet, reading: Reading, target: Target, log: Log
-) -> tuple[Kind, pd.DataFrame, dict[str, str]]:
-    """The clones of each size at each time, and the headers of the columns that went into it."""
+def sizes_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Built:
     if "spread" in sheet.cells or re.search(
         "mice|mouse|animal", fold(sheet.headers.get("total", "")) * (not sheet.across)
     ):

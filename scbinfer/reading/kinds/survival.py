@@ -8,17 +8,14 @@ import pandas as pd
 from scbinfer.errors import InputError
 from scbinfer.reading.kinds.outcomes import observed, outcome_of, outcomes
 from scbinfer.reading.kinds.times import elapsed
-from scbinfer.reading.records import Kind, Reading, Target
+from scbinfer.reading.records import Built, Kind, Reading, Target
 from scbinfer.reading.sheet import Log, Sheet, each, quote
 from scbinfer.reading.units import fold
 from scbinfer.reading.values import blank, identities, numbers
 from scbinfer.reading.vocabulary import OUTCOMES, ZONES
 
 
-def survival_table(
-    sheet: Sheet, reading: Reading, target: Target, log: Log
-) -> tuple[Kind, pd.DataFrame, dict[str, str]]:
-    """The kind of table, the table, and the headers of the columns that went into it."""
+def survival_table(sheet: Sheet, reading: Reading, target: Target, log: Log) -> Built:
     sheet = observed(sheet, log)
     outcome = outcome_of(sheet)
     kind, fates, used = outcomes(sheet, outcome in reading.columns, log)

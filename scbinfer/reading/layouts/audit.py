@@ -35,7 +35,7 @@ _SCALES = (1, 7, 24, 100, 360, 1 / 7, 1 / 24)
 
 def audit(sheet: Sheet, layout: Layout, reading: Reading, log: Log) -> Sheet:
     """The records without those that add up others. Questions go to the log."""
-    tallied = layout.kind not in ("positions", "distances")
+    tallied = layout.tallied
     texts = {name: labels(cells) for name, cells in sheet.spare.items() if tallied or _may_label(cells)}
     if tallied:
         sheet, summed = _without_sums(sheet, texts, log)

@@ -12,7 +12,7 @@ from scbinfer.reading.kinds import FAMILIES
 from scbinfer.reading.records import Reading
 from scbinfer.reading.units import fold
 from scbinfer.reading.vocabulary import NAMES
-from scbinfer.system.files import check_writable, staged
+from scbinfer.system.files import check_writable, write_whole
 
 VERSION = 1
 IGNORED = "ignored"
@@ -38,6 +38,11 @@ class Layout:
     start: int  # the first line under it
     columns: tuple[Column, ...]
     outside: dict[str, str] = field(default_factory=dict)  # our name -> the heading or sheet that gives it
+
+    @property
+    def tallied(self) -> bool:
+        """Whether it is a table of clones or crypts, and not of cells."""
+        return self.kind not in ("positions", "distances")
 
     @property
     def named(self) -> dict[str, int]:
@@ -106,8 +111,7 @@ def save(saved: Saved, path: Path) -> None:
         ]
         lines += [f"    {_toml({k: v for k, v in vars(c).items() if v})}," for c in own.columns] + ["]"]
     check_writable(path.parent)
-    with staged(path.parent) as stage:
-        (stage / path.name).write_bytes("\n".join([*lines, ""]).encode(errors="replace"))
+    write_whole(path, "\n".join([*lines, ""]).encode(errors="replace"))
 
 
 def _toml(value: Any) -> str:

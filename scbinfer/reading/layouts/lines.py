@@ -43,8 +43,7 @@ class Lines:
 
 
 def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
-    cells, named, origin = grid.cells, layout.named, grid.origin
-    tallied = layout.kind not in ("positions", "distances")
+    cells, named, origin, tallied = grid.cells, layout.named, grid.origin, layout.tallied
     checked = {name: named[name] for name in MEASURED if name in named and (tallied or name != "time")}
     measured = [*checked.values(), *layout.values]
     keys = {name: j for name, j in checked.items() if name in KEYS} or dict([*checked.items()][:1])
@@ -57,9 +56,7 @@ def sort_lines(grid: Grid, layout: Layout, log: Log) -> Lines:
     empty[odd] = (cells[body[odd]] == "").all(axis=1)
     body, odd = body[~empty], odd[~empty]
     _check_lengths(grid, layout, body, log)
-    roles = dict.fromkeys(
-        body[_summaries(grid, layout, body, odd, [*keys.values()], tallied)].tolist(), "total"
-    )
+    roles = dict.fromkeys(body[_summaries(grid, layout, body, odd, [*keys.values()])].tolist(), "total")
     if roles and "time" in keys:  # a total is all that there is of a day that has no other lines
         days = set(cells[body[~np.isin(body, list(roles))], keys["time"]])
         whole = set(body[~odd].tolist())
@@ -146,9 +143,7 @@ def _role(
     return "remark" if any(text in MISSING - {""} for text in values) else "heading"
 
 
-def _summaries(
-    grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, keys: list[int], tallied: bool
-) -> np.ndarray:
+def _summaries(grid: Grid, layout: Layout, body: np.ndarray, odd: np.ndarray, keys: list[int]) -> np.ndarray:
     """The lines that say that they add up or average the others."""
     found = np.zeros(len(body), dtype=bool)
     for j, column in enumerate(layout.columns):
@@ -157,7 +152,7 @@ def _summaries(
         labelling = (
             j < 2
             or column.holds in ("clone", "animal", "label")
-            or (tallied and column.holds in ("", IGNORED))
+            or (layout.tallied and column.holds in ("", IGNORED))
         )
         if aside or not (
             odd.any() if j in keys else labelling or (column.holds == "survived" and layout.values)

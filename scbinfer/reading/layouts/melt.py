@@ -59,7 +59,7 @@ def melt(grid: Grid, layout: Layout, lines: Lines, reading: Reading, by: str | N
         for j, column in enumerate(layout.columns)
         if column.holds in ("", IGNORED) and not column.labels and (grid.cells[lines.data, j] != "").any()
     }
-    if "time" in layout.named and layout.kind not in ("positions", "distances"):  # as in 'Kras day 4'
+    if "time" in layout.named and layout.tallied:  # as in 'Kras day 4'
         split = each(pd.Series(cells["time"], dtype=object), _time_and_rest).tolist()
         if any(rest for _, rest in split):
             cells["time"], spare[layout.flag(layout.named["time"])] = np.array(split, dtype=object).T

@@ -12,13 +12,12 @@ from scbinfer.reading.layouts.told import Told
 from scbinfer.reading.sheet import Log, Origin, quote, some
 from scbinfer.reading.units import fold
 from scbinfer.reading.values import is_value
-from scbinfer.reading.vocabulary import COUNTED, KEYS, SIZES, TERSE, WEAK, meanings
+from scbinfer.reading.vocabulary import COUNTED, KEYS, LESSER, SIZES, TERSE, WEAK, meanings
 
 type Candidates = dict[str, list[tuple[int, int]]]  # our name -> the rank and the column of each, best first
 
 ANY_WILL_DO = ("z", "slice", "unit", "image", "label", "frame")
 _HARMLESS = {"clone", "image", "frame", "x", "y", "z", "slice", "unit", "distance", "spread", *SIZES}
-_LESSER = {"class": "clone", "slice": "z"}
 
 
 def candidates(header: Header, told: Told) -> Candidates:
@@ -71,7 +70,7 @@ def assigned(origin: Origin, layout: Layout, found: Candidates, told: Told, log:
         options = [(rank, j) for rank, j in found[name] if j not in held and rank < limit]
         if (
             not options
-            or _LESSER.get(name) in held.values()
+            or LESSER.get(name) in held.values()
             or not (name in told.columns or _fits(name, layout))
         ):
             continue
@@ -101,7 +100,7 @@ def assigned(origin: Origin, layout: Layout, found: Candidates, told: Told, log:
 
 def _weakest(name: str, layout: Layout, found: Candidates) -> int:
     """The first rank of header that is too weak to give a column this name."""
-    if not FAMILIES[layout.kind or "sizes"].build:  # in exports, ID numbers the cells and Min is an intensity
+    if not layout.tallied:  # in exports, ID numbers the cells and Min is an intensity
         return {"clone": WEAK, "time": TERSE}.get(name, TERSE + 1)
     needless = ["lost", "fraction"] * ("survived" in found) + ["total"] * (layout.kind == "sizes")
     return WEAK if name in needless or (layout.values and name in ("monoclonal", *SIZED)) else TERSE + 1
