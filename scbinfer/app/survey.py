@@ -20,6 +20,7 @@ from scbinfer.organs.organ import Organ, bundled, load_organ, locate
 from scbinfer.organs.preparation import is_apart, prepare
 from scbinfer.organs.selection import METHODS
 from scbinfer.reading import NoSuchColumn, Observations, Reading
+from scbinfer.reading.layouts.missing import MEANS
 from scbinfer.reading.preview import Preview, SheetPreview, preview
 from scbinfer.reading.sheet import ANSWER_WITH, letters
 from scbinfer.reading.tidy import without_organ
@@ -71,8 +72,7 @@ class Survey:
     @property
     def roles(self) -> dict[str, str]:
         """What a column can be said to hold."""
-        known = {role: means for own in self.previews.values() for role, means in own.roles.items()}
-        return {UNUSED: "Nothing that the fit needs"} | known
+        return {UNUSED: "Nothing that the fit needs"} | MEANS
 
     @property
     def columns(self) -> dict[str, list[str]]:

@@ -9,7 +9,6 @@ import numpy as np
 from scbinfer.errors import InputError
 from scbinfer.reading.layouts.book import Seen
 from scbinfer.reading.layouts.layout import IGNORED, OUTSIDE
-from scbinfer.reading.layouts.missing import MEANS
 from scbinfer.reading.records import Observations, Reading
 from scbinfer.reading.sheet import text_of
 from scbinfer.reading.tidy import without_organ
@@ -36,7 +35,6 @@ class SheetPreview:
 class Preview:
     sheets: list[SheetPreview]
     groups: dict[str, list[str]]  # what --by could name -> its values
-    roles: dict[str, str]  # each NAME of --column NAME=HEADER -> what it means
     found: Observations | None  # as `scbinfer read` shows it
     error: InputError | None  # with its questions and cells
 
@@ -57,7 +55,7 @@ def preview(
         error = raised
     faults = faults if faults is not None else error.cells if error else []
     faults = [own if ":" in own else re.sub(r"\w+$", r"\g<0>:\g<0>", own) for own in faults]
-    return Preview([_sheet(own, reading, faults, lines) for own in seen], _groups(seen), MEANS, found, error)
+    return Preview([_sheet(own, reading, faults, lines) for own in seen], _groups(seen), found, error)
 
 
 def _sheet(seen: Seen, reading: Reading, faults: list[str], most: int) -> SheetPreview:
