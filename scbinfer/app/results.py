@@ -1,7 +1,6 @@
 """A fit that the page has started, and what it hands back."""
 
 import io
-import os
 import re
 import zipfile
 from collections.abc import Mapping
@@ -61,4 +60,4 @@ class Run:
 
 def _under(folder: Path) -> dict[str, Path]:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)).replace(os.sep, "/"): path for path in paths}
+    return {path.relative_to(folder).as_posix(): path for path in paths}

@@ -18,6 +18,7 @@ from scbinfer.cli.options import (
     Method,
     Organ,
     Out,
+    Pool,
     Ratio,
     ReplacementRate,
     Replicates,
@@ -40,7 +41,6 @@ app = Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-Pool = Annotated[bool, Option("--pool", help="Ignore differences between animals.")]
 
 
 def _version(asked: bool) -> None:

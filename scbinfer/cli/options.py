@@ -38,6 +38,7 @@ Animals = Annotated[
 ]
 Advantage = Annotated[float | None, Option(help="The true advantage of the mutant clones.")]
 Use = Annotated[str | None, Option(help="The measurements to fit, such as survival,sizes, or all.")]
+Pool = Annotated[bool, Option("--pool", help="Ignore differences between animals.")]
 Replicates = Annotated[int, Option(help="Simulated experiments.")]
 Scheduler = Annotated[
     str | None, Option(help="Run on this Dask cluster, not the local cores.", metavar="ADDRESS")

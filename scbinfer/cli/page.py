@@ -9,7 +9,7 @@ from typer.main import get_command
 
 from scbinfer.cli.ending import guarded
 from scbinfer.cli.modelling import takes_a_model
-from scbinfer.cli.options import Method
+from scbinfer.cli.options import Method, Pool
 from scbinfer.cli.reading import reads_data
 from scbinfer.errors import InputError
 
@@ -47,9 +47,7 @@ def _settings(fit: Any, words: Sequence[str]) -> dict[str, Any]:
     @probe.command(context_settings={"ignore_unknown_options": True, "allow_extra_args": True})
     @reads_data
     @takes_a_model
-    def keep(
-        method: Method = "auto", pool: Annotated[bool, Option("--pool")] = False, **settings: Any
-    ) -> None:
+    def keep(method: Method = "auto", pool: Pool = False, **settings: Any) -> None:
         found.update(settings, method=method, pool=pool)
 
     try:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from scbinfer.cli.ending import guarded
 from scbinfer.errors import InputError, check_choice
-from scbinfer.system.files import check_writable, staged
+from scbinfer.system.files import check_writable, write_whole
 
 _OTHER_NAMES = {"counts": "survival", "dispersion": "positions"}
 _HELP = [
@@ -53,8 +53,7 @@ def template(
         raise InputError(f"{out} exists, and may hold your data. Give --out another name.")
     header, *lines = (line.split(",") for line in TEMPLATES[_OTHER_NAMES.get(kind, kind)].split("|"))
     table = [[*header, "synthetic"], *([*line, "yes"] for line in lines)]
-    with staged(out.parent) as stage:
-        (stage / out.name).write_bytes(_workbook({"Data": table, "Help": [[line] for line in _HELP]}))
+    write_whole(out, _workbook({"Data": table, "Help": [[line] for line in _HELP]}))
     terminal.say(f"Wrote {out}. Replace its made-up lines with yours, then: scbinfer read FILE")
 
 

@@ -16,7 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from scbinfer.presentation.words import number
@@ -166,4 +166,3 @@ def plain_log_ticks(axis: Axis, most: int = 6) -> None:
     axis.set_major_locator(FixedLocator(ticks.tolist(), nbins=most) if len(ticks) > 1 else MaxNLocator(3))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}" if value < 1e3 else number(value)))
     axis.set_minor_locator(FixedLocator([]))
-    axis.set_minor_formatter(NullFormatter())

@@ -76,9 +76,5 @@ def _bounded(fit: Fit, name: str, own: Mapping[str, Any], level: str, whole: boo
     """An upper end that is only the prior's is no result."""
     if name in fit._record.lower_bounds:
         return f"at least {own['low']:.3g}"
-    return _interval(own, level, whole)
-
-
-def _interval(own: Mapping[str, Any], level: str, whole: bool = False) -> str:
     median, low, high = (f"{own[end]:g}" if whole else number(own[end]) for end in ("median", "low", "high"))
     return f"{median} ({level}{low} to {high})"

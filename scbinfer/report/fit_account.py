@@ -33,9 +33,9 @@ def account(fit: Fit) -> Document:
     predictions = Picture("predictive", partial(predictive.plot_ppc, fit), checks.PREDICTIVE_CAPTION)
     posteriors = Picture("posterior", partial(posterior.posteriors, fit), f"Priors: {'; '.join(priors)}.")
     ranks = Picture("ranks", partial(posterior.ranks_of, fit), checks.RANKS_CAPTION)
+    judged = [*results, Section("Verdict", [verdict(fit)])]
     page = [
-        *results,
-        Section("Verdict", [verdict(fit)]),
+        *judged,
         Section("Predictive check", [predictions, *checks.predictive_blocks(fit)]),
         Section("Diagnostics", [ranks, *checks.sampler_lines(fit)]),
         data,
@@ -45,7 +45,7 @@ def account(fit: Fit) -> Document:
     ]
     wider = f"Priors twice as wide on a log scale give {checks.estimates(record.wider_prior)}."
     checked = Section("Checks", [*checks.sampler_lines(fit), wider, *checks.predictive_blocks(fit)])
-    printed = [*results, Section("Verdict", [verdict(fit)]), checked, data, Section("Priors", priors)]
+    printed = [*judged, checked, data, Section("Priors", priors)]
 
     title = f"{fit.name}: {description}" if description else fit.name
     title += f", by {record.method}" + " (synthetic data)" * record.synthetic

@@ -38,9 +38,7 @@ def rank_histograms(calibration: Calibration) -> Figure:
 
 
 def target_in_words(record: dict[str, Any]) -> str:
-    if record["advantage"]:
-        return record["effect"].replace("_", " ")
-    return record["rate"].replace("_", " ")
+    return record["effect" if record["advantage"] else "rate"].replace("_", " ")
 
 
 def change_in_words(record: dict[str, Any]) -> str:
