@@ -122,7 +122,7 @@ def _runs_on(numbers: pd.Series) -> bool:
 
 
 def _doubt_running_count(sheet: Sheet, reading: Reading, log: Log) -> None:
-    for name in {"count", "total"} & {*sheet.headers} - reading.columns.keys():
+    for name in sorted({"count", "total"} & {*sheet.headers} - reading.columns.keys()):
         source = sheet.sources.get(name, VALUES)
         if (
             source not in (VALUES, HEADER, "count")

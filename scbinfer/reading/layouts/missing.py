@@ -104,7 +104,7 @@ def ask_for_missing(grid: Grid, layout: Layout, header: Header, reading: Reading
 
     names = [name for name in wanted if name not in ("age", "patch") or reading.kind]
     answers = _answers(grid, layout, header, names)
-    for name in has & {"row", "survived", "lost"} & layout.named.keys() - reading.columns.keys():
+    for name in sorted({"row", "survived", "lost"} & layout.named.keys() - reading.columns.keys()):
         j = layout.named[name]
         answers[f"{quote(texts[j])} is not needed"] = ["--ignore", layout.flag(j)]
     if not layout.header:
