@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from numba.core import event
 from numpy.typing import NDArray
 from pytensor.graph import FunctionGraph, graph_replace
 from pytensor.tensor.elemwise import Elemwise
@@ -18,8 +20,14 @@ from scbinfer.measurements.measurement import Values
 from scbinfer.system.progress import announce
 
 UNCOMPILED = pytensor.compile.Mode("py", "minimum_compile")  # for what runs only a few times
+_COMPILING = "Compiling the model, which takes up to a minute the first time on a machine"
 _MOST_KEPT = 12
 _kept = threading.local()  # a compiled function is not safe to share between threads
+
+
+def exact_arithmetic() -> AbstractContextManager:
+    """With fast math, fresh code rounds unlike the same code from the cache, and a seed gives other draws."""
+    return pytensor.config.change_flags(numba__fastmath=False)
 
 
 def density_of(case: Case) -> "Density":
@@ -53,7 +61,7 @@ class Density:
     case: Case
 
     def __init__(self, case: Case) -> None:
-        announce("Compiling the model, which takes up to a minute the first time on a machine")
+        announce(_COMPILING)
         self._model = model = model_of(case, simulate=False)
         self._free = sorted(model.free_RVs, key=lambda own: own.ndim)
         # PyMC would join the variables at fixed lengths, and so compile again for another number of animals.
@@ -65,9 +73,13 @@ class Density:
         }
         logp, self._precompute = _without_constant_work(model.logp(), variables)
         gradient = pt.concatenate([own.ravel() for own in pt.grad(logp, variables)])
-        with pm.Model(model=None, check_bounds=False):  # the priors were checked when they were read
-            self._function = pm.compile([point], graph_replace([logp, gradient], parts), trust_input=True)
         self._forward, self._backward = self._transform("forward"), self._transform("backward")
+        self.take(case, case.data())
+        with exact_arithmetic():
+            with pm.Model(model=None, check_bounds=False):  # the priors were checked when they were read
+                self._function = pm.compile([point], graph_replace([logp, gradient], parts), trust_input=True)
+            with event.install_listener("numba:compile", _Compiling(self._function.maker.fgraph)):
+                self(np.zeros(self._ends.get_value()[-1]))  # numba waits for the first call
 
     def take(self, case: Case, data: dict[str, dict[str, NDArray]]) -> None:
         self.case = case
@@ -107,6 +119,23 @@ class Density:
             for own, draws in zip(self._free, inputs, strict=True)
         ]
         return pytensor.function(inputs, outputs, UNCOMPILED)
+
+
+class _Compiling(event.Listener):
+    """Tells how many of a graph's operations numba has compiled. Those that it has cached end it early."""
+
+    def __init__(self, graph: FunctionGraph) -> None:
+        self._total = len({(own.op, *(one.type for one in own.inputs)) for own in graph.apply_nodes})
+        self._depth = self._done = 0
+
+    def on_start(self, _: event.Event) -> None:
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if self._depth == 2:  # inside the graph's function, inside its wrapper
+            self._done += 1
+            announce(_COMPILING, min(self._done, self._total - 1), self._total)
 
 
 def _without_constant_work(logp: Any, variables: list[Any]) -> tuple[Any, Callable[[], object]]:

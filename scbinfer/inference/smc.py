@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor
 
 from scbinfer.inference.case import Case
-from scbinfer.inference.density import UNCOMPILED
+from scbinfer.inference.density import UNCOMPILED, exact_arithmetic
 from scbinfer.inference.model import model_of
 from scbinfer.inference.runs import Run
 
@@ -24,7 +24,7 @@ def sample(case: Case, draws: int, chains: int, rng: np.random.Generator) -> lis
     logger.setLevel(logging.ERROR)
     try:
         # What runs only once, such as the draws from the prior, is not worth compiling.
-        with pytensor.config.change_flags(mode=UNCOMPILED), warnings.catch_warnings():
+        with pytensor.config.change_flags(mode=UNCOMPILED), exact_arithmetic(), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of overflows far out in the prior
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # which nothing here needs
             idata = pm.sample_smc(
