@@ -14,6 +14,7 @@ from scbinfer.measurements.measurement import Values
 from scbinfer.measurements.priors import Prior
 
 _RIVAL = 8  # a peak this far below the highest, in log density, may still hold part of the posterior
+_HIGH = 4  # a lower peak than this counts only if it is wide, and then the run that starts there stays
 _BELOW = 10  # a run starts where its climb came this near to its peak, and so well outside the posterior
 _DATA_ALONE = 100  # a power of the likelihood that drowns a prior
 _DISTINCT = 0.3  # between the logs of a rate at two peaks
@@ -24,7 +25,7 @@ class Peaks:
     """The highest that the climbs found and its rivals, the most distant ones first."""
 
     height: float
-    tops: Values  # of the free rates
+    tops: Values  # of the free rates, at the high ones
     starts: Values  # for a run at each
 
     def missed_by(self, draws: Values) -> bool:
@@ -49,7 +50,9 @@ def search(case: Case, climbs: int, rng: np.random.Generator) -> Peaks:
     # Where there are several, a run could slide from the side of one into another.
     several = any(np.ptp(np.log(tops[name][rivals])) > _DISTINCT for name in rates)
     # Offsets overfit at the top, which can then lie outside the posterior though its mode has been sampled.
-    found = {name: tops[name][rivals] for name in rates if several or not case.latents}
+    found = {
+        name: tops[name][heights > heights.max() - _HIGH] for name in rates if several or not case.latents
+    }
     return Peaks(float(heights.max()), found, taken(tops if several else sides, rivals[order]))
 
 

@@ -11,11 +11,12 @@ from scbinfer.inference.case import Case
 from scbinfer.inference.posterior import SIDE, Posterior, Weighted, sample, solve
 from scbinfer.inference.runs import joined
 from scbinfer.measurements.abc import LikelihoodFree
-from scbinfer.measurements.effort import Simulations
+from scbinfer.measurements.effort import QUICK, Simulations
 from scbinfer.measurements.measurement import Values
 from scbinfer.organs.analysis import Analysis
 
 _MOST_PARETO_K = 0.5  # of weights that can stand in for a fit
+_FOR_EVIDENCE = replace(QUICK, left_out=0.1)  # which the costly tail of a posterior hardly changes
 
 
 def under_wider_priors(posterior: Posterior, rng: np.random.Generator) -> Weighted:
@@ -62,7 +63,7 @@ def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
     try:
         for own in rival.fitted:
             own.validate()
-        budget = replace(SIDE, draws=300)
+        budget = replace(SIDE, draws=300, effort=_FOR_EVIDENCE)
         return {method: solve(rival, Simulations(seed), budget, np.random.default_rng(seed)).log_evidence}
     except InputError:
         return {}

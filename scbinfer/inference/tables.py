@@ -25,9 +25,8 @@ _PARTICLES = 400  # of a scouting run of SMC
 _MOST_ROUNDS = 12
 _HOPELESS = 1e-5  # a case with less than this under a tempered likelihood is not followed further
 _FAR_BELOW = 20  # nor one whose peak lies so far below another's, in log density
-_MINOR = np.array(
-    [0.4, 0.1, 0.02]
-)  # for each of these that a case falls short of, it gets half the simulations
+_MINOR = np.array([0.4, 0.1, 0.02])  # a case gets half the simulations for each that it falls short of
+_MOST_LEFT_OUT = 0.025
 _STRAY = 1e-4  # of the prior lies above a posterior that has left it behind
 _SHAKES = 12
 _SHAKEN_DRAWS = 600
@@ -88,7 +87,9 @@ def refine(case: Case, values: Values, effort: Effort, odds: float = 1) -> bool:
     if effort.power == 1:
         rates = [(case.priors[name], np.median(values[name])) for name in case.analysis.rates]
         strays = any(isinstance(prior, Prior) and prior.law.sf(value) < _STRAY for prior, value in rates)
-        effort = replace(effort, strays=strays)
+        # Draws under a tempered likelihood reach well beyond the posterior, and a minor case holds little of it.
+        left_out = _MOST_LEFT_OUT if case.power < 1 else min(effort.left_out / (odds + 1e-9), _MOST_LEFT_OUT)
+        effort = replace(effort, strays=strays, left_out=max(left_out, effort.left_out))
         effort = effort.scaled(0.5 ** np.sum(odds < _MINOR))
     changed = [term.refine(case.seen_by(name, values), effort) for name, term in case.terms.items()]
     return any(changed)

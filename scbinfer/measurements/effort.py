@@ -14,6 +14,7 @@ class Effort:
     most: float = inf  # seconds for one simulation; what would cost more is left to a later stage
     spare: float = 0  # seconds that one simulation may spend on precision beyond what is asked
     dear: float = inf  # seconds beyond which a simulation settles for less
+    left_out: float = 0.003  # the share of the draws, the costliest, that may rest on rougher simulations
     strays: bool = False  # whether the posterior has left its prior behind, and is not to be followed far
     dry: bool = False  # whether only to say if anything is lacking
 
@@ -29,7 +30,7 @@ class Effort:
 
 
 SKETCH = Effort(1 / 16, most=0.01)
-DRAFT = Effort(1, most=0.2, dear=0.03)
+DRAFT = Effort(1, most=0.2, dear=0.03, left_out=0.02)
 PREDICTION = Effort(4, spare=0.03, dear=0.3)  # for data that are not fitted
 QUICK = Effort(16, spare=0.004, dear=0.15)  # for studies, and for the fits that stand beside the main one
 FULL = Effort(16, spare=0.1, dear=0.8)

@@ -6,7 +6,8 @@ the data, and are kept in the store. Each comes in two halves, whose difference 
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from scipy.linalg import solveh_banded
 from scbinfer.errors import InputError
 from scbinfer.measurements.effort import Effort, Simulations
 from scbinfer.measurements.grid import NUMPY, Axis, interpolate, stencil
-from scbinfer.simulation.runtime import check_events
+from scbinfer.simulation.runtime import check_events, in_threads
 from scbinfer.system import store
 from scbinfer.system.progress import announce
 
@@ -26,14 +27,24 @@ _NODES = RATES.nodes
 _ROUGHNESS = 0.004  # of the fourth differences of angles along the ratio: twice those of a logistic curve
 _FEWEST = 256  # clones in a run
 _MOST_PRECISION = 2500  # spare time is not spent beyond a fiftieth of the data's standard error
-_LEFT_OUT = 0.003  # the share of a posterior, the costliest, that may rest on rougher nodes
 _UNKNOWN = 10  # how much more a borrowed node counts than a rough one: it may be hiding a ridge
 _CHEAP_SECONDS = 0.003
+_SHORT_SECONDS = 0.3  # a longer run shares the cores out itself, and so stays open to Ctrl-C
 _STRAY_SECONDS = 10
 
 # From ratio, advantage, times, clones and a seed: for each time, the count in each column and their total.
 type Run = Callable[[float, float, NDArray, int, np.random.SeedSequence], NDArray]
 type Cost = Callable[[float, float, NDArray], NDArray]  # nanoseconds a clone, to reach each time
+
+
+class _Order(NamedTuple):
+    """For one run."""
+
+    node: int
+    gain: int
+    last: int  # of the times
+    size: int
+    seconds: float
 
 
 class Table:
@@ -77,7 +88,7 @@ class Table:
         if len(self._gains) > 1:  # a mutant's posterior spreads over several times as many nodes
             effort = replace(effort, most=effort.most / 2, spare=effort.spare / 4, dear=effort.dear / 4)
         reach = (1 + ratio) * (1 + time)
-        bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - _LEFT_OUT))
+        bulk = np.flatnonzero(reach <= np.quantile(reach, 1 - effort.left_out))
         if effort.power == 1 and max(ratio[bulk].max(), time[bulk].max()) >= np.exp(_NODES[-2]):
             raise _too_far(ratio[bulk], time[bulk])
         number, weight = stencil(NUMPY, *self._places(ratio[bulk], advantage[bulk], time[bulk]))
@@ -94,10 +105,10 @@ class Table:
             shortfall = np.where(had, 4 * had < np.minimum(done, asked), _UNKNOWN * (done > 0))
             lacking += (weights[node, gain] * shortfall).max() / total
         if runs and not effort.dry:
-            if effort.strays and sum(run[-1] for run in runs) > _STRAY_SECONDS:
+            if effort.strays and sum(own.seconds for own in runs) > _STRAY_SECONDS:
                 raise _too_far(ratio[bulk], time[bulk])
             self._simulate(runs)
-        return bool(lacking > _LEFT_OUT)
+        return bool(lacking > effort.left_out)
 
     def _places(self, ratio: NDArray, advantage: NDArray, time: NDArray) -> list[tuple[Axis, NDArray]]:
         places = zip((GAINS, RATES, RATES), (advantage, ratio, time), strict=True)
@@ -105,8 +116,8 @@ class Table:
 
     def _runs_at(
         self, node: int, gain: int, tiers: NDArray, clones: float, effort: Effort
-    ) -> tuple[list[tuple[int, int, int, int, float]], NDArray]:
-        """The runs that a node lacks, each with its last time, size and seconds; and its clones then."""
+    ) -> tuple[list[_Order], NDArray]:
+        """The runs that a node lacks, and its clones after them."""
         seconds, done, runs = self._seconds(node, gain), self._clones[node, gain].copy(), []
         for tier in np.unique(tiers[tiers > 0])[::-1]:
             last = max(np.flatnonzero(tiers >= tier)[-1], 3)
@@ -119,7 +130,7 @@ class Table:
             spare = tier * min(effort.spare / seconds[last], _MOST_PRECISION * clones)
             size = max(least, _rounded_up(max(spare, 1)) // 2)
             if last >= 3 and done[last] < max(least, size // 4):
-                runs.append((node, gain, last, size, size * seconds[last]))
+                runs.append(_Order(node, gain, last, size, size * seconds[last]))
                 done[: last + 1] = np.maximum(done[: last + 1], size)
         return runs, done
 
@@ -129,22 +140,31 @@ class Table:
             self._costs[node, gain] = 1e-9 * np.maximum.accumulate(nanoseconds)
         return self._costs[node, gain]
 
-    def _simulate(self, runs: list[tuple[int, int, int, int, float]]) -> None:
-        spent = np.cumsum([0, *(run[-1] for run in runs)])
-        check_events(1e9 * spent[-1])  # an event takes about a nanosecond
-        for (node, gain, last, size, _), done in zip(runs, spent, strict=False):
-            announce("Simulating the tissue", done, spent[-1])
-            rates = float(np.exp(_NODES[node])), float(np.exp(self._gains[gain]))
-            entropy = self._shared.seed, node, gain, size
-            key = *self._key, *(round(rate, 9) for rate in rates), round(float(_NODES[last]), 9), entropy
-            counts = store.kept(key, partial(self._halves, rates, last, size, entropy))
+    def _simulate(self, runs: list[_Order]) -> None:
+        total, done = sum(own.seconds for own in runs), 0.0
+        check_events(1e9 * total)  # an event takes about a nanosecond
+        short = [own for own in runs if own.seconds < _SHORT_SECONDS]
+        long = [own for own in runs if own.seconds >= _SHORT_SECONDS]
+        announce("Simulating the tissue", done, total)
+        results = chain(in_threads(self._counted, short), map(self._counted, long))
+        for (node, gain, last, size, seconds), counts in zip(short + long, results, strict=True):
             better = np.flatnonzero(self._clones[node, gain, : last + 1] <= size)
             self._counts[node, gain, better], self._clones[node, gain, better] = counts[better], size
+            announce("Simulating the tissue", done := done + seconds, total)
         self._angles = {}
 
-    def _halves(self, rates: tuple[float, float], last: int, size: int, entropy: tuple[int, ...]) -> NDArray:
-        times, seeds = np.exp(_NODES[: last + 1]), np.random.SeedSequence(entropy).spawn(2)
-        return np.stack([self._run(*rates, times, size // 2, seed) for seed in seeds], axis=1)
+    def _counted(self, order: _Order) -> NDArray:
+        """[time, half, column]."""
+        node, gain, last, size, _ = order
+        rates = float(np.exp(_NODES[node])), float(np.exp(self._gains[gain]))
+        entropy = self._shared.seed, node, gain, size
+
+        def halves() -> NDArray:
+            times, seeds = np.exp(_NODES[: last + 1]), np.random.SeedSequence(entropy).spawn(2)
+            return np.stack([self._run(*rates, times, size // 2, seed) for seed in seeds], axis=1)
+
+        key = *self._key, *(round(rate, 9) for rate in rates), round(float(_NODES[last]), 9), entropy
+        return store.kept(key, halves)
 
     def _completed(self, error: NDArray | float) -> NDArray:
         """The angles of all nodes. Those that were never simulated borrow from the nearest limit.

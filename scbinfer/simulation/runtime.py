@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from scbinfer.errors import InputError
 
 MAX_EVENTS = 1e13
+_WORKER = "scbinfer worker"  # such a thread has its share of the cores already
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,10 +56,10 @@ def thread_count() -> int:
 def in_threads[T, R](work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """Results in order. Few items are in flight, so memory stays flat and Ctrl-C acts soon."""
     threads = 1 if isinstance(items, list | range) and len(items) <= 1 else thread_count()
-    if threads == 1:
+    if threads == 1 or threading.current_thread().name.startswith(_WORKER):
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, _WORKER)
     pending: deque[Future[R]] = deque()
     try:
         for item in items:

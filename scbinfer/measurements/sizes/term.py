@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scbinfer.measurements.abc import Abc
 from scbinfer.measurements.belt_term import BeltTerm
 from scbinfer.measurements.check import anscombe
-from scbinfer.measurements.effort import PREDICTION, Effort, Simulations
+from scbinfer.measurements.effort import Effort, Simulations
 from scbinfer.measurements.grid import Array, interpolate
 from scbinfer.measurements.measurement import Values
 from scbinfer.measurements.ring_table import ring_nodes, ring_places, ring_takeover
@@ -24,6 +24,7 @@ from scbinfer.theory import ring
 
 _TINY = 1e-12
 _LOOKS = 20  # how often the search for the time to monoclonality may look half as far again
+_FOR_MONOCLONALITY = Effort(2, spare=0.01, dear=0.1)  # for 500 clones, it errs by a few percent
 
 
 def term(groups: list[Any], choices: list[Choice], shared: Simulations) -> Term:
@@ -113,7 +114,7 @@ class BeltSizes(SizesTerm, BeltTerm):
         advantage = values["advantage"][:, 0] if "advantage" in values else np.ones(len(time))
         places = values["ratio"], advantage, values["k_d"] * time
         if reach:
-            self.table(0).cover(*places, 500, PREDICTION)
+            self.table(0).cover(*places, 500, _FOR_MONOCLONALITY)
         chances = self.table(0)(*places)
         return chances[:, -1] / chances.sum(axis=1)
 
