@@ -50,7 +50,7 @@ def test_the_commands_of_a_page_run_in_turn(page, cli, tmp_path, rough, monkeypa
     monkeypatch.setattr("scbinfer.inference.tables._GUIDES", 40)
     monkeypatch.setattr("scbinfer.inference.sensitivity.rival_evidence", lambda *_: {})
     monkeypatch.setattr("scbinfer.inference.sensitivity.under_wider_priors", lambda own, _: own.weighted())
-    monkeypatch.setattr("scbinfer.measurements.sizes.term.PREDICTION", SKETCH)
+    monkeypatch.setattr("scbinfer.measurements.sizes.term._FOR_MONOCLONALITY", SKETCH)
     shutil.copytree(ROOT / "data", tmp_path / "data")
     shutil.copytree(ROOT / "models", tmp_path / "models")
     (tmp_path / "my-organ.toml").write_text((ROOT / "models/intestine.toml").read_text().replace("../", ""))

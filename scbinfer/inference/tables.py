@@ -87,7 +87,7 @@ def refine(case: Case, values: Values, effort: Effort, odds: float = 1) -> bool:
     if effort.power == 1:
         rates = [(case.priors[name], np.median(values[name])) for name in case.analysis.rates]
         strays = any(isinstance(prior, Prior) and prior.law.sf(value) < _STRAY for prior, value in rates)
-        # Draws under a tempered likelihood reach well beyond the posterior, and a minor case holds little of it.
+        # Tempered draws reach well beyond the posterior, and a minor case holds little of it.
         left_out = _MOST_LEFT_OUT if case.power < 1 else min(effort.left_out / (odds + 1e-9), _MOST_LEFT_OUT)
         effort = replace(effort, strays=strays, left_out=max(left_out, effort.left_out))
         effort = effort.scaled(0.5 ** np.sum(odds < _MINOR))
