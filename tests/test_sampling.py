@@ -9,7 +9,7 @@ from helpers import codes, interval
 from scipy.stats import lognorm, multivariate_t
 
 import scbinfer as scb
-from scbinfer.inference import density, nuts, posterior, tables
+from scbinfer.inference import density, nuts, posterior, sensitivity, tables
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.evidence import log_evidence
 from scbinfer.inference.model import model_of
@@ -43,6 +43,21 @@ def test_runs_whose_evidences_differ_are_warned_of(monkeypatch):
     monkeypatch.setattr(nuts, "log_evidence", lambda *own: np.add(log_evidence(*own), [next(shifts), 0]))
     fit = scb.fit("intestine", sampler="nuts", draws=300)
     assert "log evidences range" in messages(fit, "not_converged")
+
+
+def test_a_fit_beside_the_main_one_is_checked_too(monkeypatch):
+    sample = sensitivity.sample
+
+    def apart(*own):
+        found = sample(*own)
+        for runs in found.runs.values():
+            runs[0].values["ratio"] = 10 * runs[0].values["ratio"]
+        return found
+
+    monkeypatch.setattr(sensitivity, "_MOST_PARETO_K", -np.inf)
+    assert not messages(scb.fit("intestine", draws=1000), "not_converged")
+    monkeypatch.setattr(sensitivity, "sample", apart)
+    assert "under wider priors" in messages(scb.fit("intestine", draws=1000), "not_converged")
 
 
 def test_draws_on_rough_tables_are_refined_and_sampled_again_or_warned_of(fitted, monkeypatch):

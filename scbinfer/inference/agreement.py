@@ -20,7 +20,7 @@ def each_alone(analysis: Analysis, seed: int) -> dict[str, Weighted]:
         alone = analysis.of(own)
         shares = any(one.name != name and one.rates.keys() & alone.rates.keys() for one in analysis.fitted)
         if shares and alone.leading and not own[0].mutant:  # mutants alone cannot be told from their tissue
-            found[name] = solve(alone, Simulations(seed), _ALONE, np.random.default_rng(seed)).weighted()
+            found[name] = solve(alone, Simulations(seed), _ALONE, np.random.default_rng(seed)).checked()
     return found
 
 

@@ -134,7 +134,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     solved = solve(analysis, shared, budget, rng)
     announce("Checking the fit")
     # First what uses the tables that were sampled: predictions may refine them further.
-    wider = sensitivity.under_wider_priors(solved, rng).intervals()
+    wider = sensitivity.under_wider_priors(solved, rng)
     drawn = Draws(solved, budget.draws, shared, rng)
     findings = {own: own.account().gather(view, rng) for own, view in drawn.views.items()}
     idata = inference_data(drawn, findings, rng)
@@ -172,7 +172,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         priors={name: str(prior) for name, prior in priors.items()},
         data=entries[0].data,
         predictive_p=min(own.p_value for own in entries if own.fitted),
-        wider_prior=wider,
+        wider_prior=wider.intervals(),
         measurements=entries,
         sampler=solved.runs[likeliest][0].sampler,
         divergences=int(drawn.diverging.sum()),
@@ -187,5 +187,6 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
         | {own: version(own) for own in _LIBRARIES},
         **details | {name: own for name, own in optional.items() if own},
     )
-    warnings = warnings_of(solved, record, findings, drawn.named)
+    beside = {"under wider priors": wider} | {f"of {name} alone": own for name, own in alone.items()}
+    warnings = warnings_of(solved, record, findings, drawn.named, beside)
     return Fit(idata, analysis, record.model_copy(update={"warnings": warnings}))

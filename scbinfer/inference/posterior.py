@@ -25,11 +25,9 @@ from scbinfer.system.progress import announce
 
 _SAMPLED = 5e-4  # a case with less than this keeps the evidence of its short run, and gives no draws
 _FEWEST_DRAWS = 120
-_AIMS = (
-    0.25,
-    0.45,
-)  # errors of the tables above which the simulations are made four times as large, and again
+_AIMS = 0.25, 0.45  # errors of the tables above which simulations are made four times as large, and again
 _MOST_PASSES = 4
+_MOST_SIDE_R_HAT = 1.1  # for short runs, whose numbers are only compared
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,7 @@ class Weighted:
     values: Values
     weights: NDArray
     leading: list[str]
+    astray: bool = False  # whether the runs of a fit beside the main one disagree, or missed a peak
 
     def interval(self, name: str) -> Interval:
         return interval_of(self.values[name], self.weights)
@@ -109,16 +108,24 @@ class Posterior:
 
     def weighted(self, log_weight: Callable[[Case, Values], NDArray | float] = lambda *_: 0) -> Weighted:
         """All the draws, perhaps with a further weight."""
-        analysis, sizes = (
-            self.cases[0].analysis,
-            {case: sum(len(own.diverging) for own in runs) for case, runs in self.runs.items()},
-        )
+        analysis = self.cases[0].analysis
+        sizes = {case: sum(len(own.diverging) for own in runs) for case, runs in self.runs.items()}
         logs = [
             np.full(sizes[case], case.log_evidence - np.log(sizes[case])) + log_weight(case, own)
             for case, own in self.draws.items()
         ]
         values = joined(analysis.named(own, case.choice) for case, own in self.draws.items())
         return Weighted(values, softmax(np.concatenate(logs)), analysis.leading)
+
+    def checked(self) -> Weighted:
+        """The draws of a fit beside the main one, which gets no diagnostics of its own."""
+        rates = self.cases[0].analysis.free_rates
+        failing = [
+            any(own.missed_a_peak for own in runs)
+            or (bool(rates) and diagnose([own.values for own in runs], rates)[0] > _MOST_SIDE_R_HAT)
+            for runs in self.runs.values()
+        ]
+        return replace(self.weighted(), astray=bool(self.shares.mean(axis=0) @ failing > 0.2))
 
     def _each(self, statistic: str) -> NDArray:
         return np.array([[getattr(own, statistic) for own in runs] for runs in self.runs.values()]).T

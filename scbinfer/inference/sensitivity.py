@@ -41,7 +41,7 @@ def under_wider_priors(posterior: Posterior, rng: np.random.Generator) -> Weight
         if pareto_k < _MOST_PARETO_K:
             return weighted
     cases = [replace(own, priors=own.priors | wider) for own in posterior.runs]
-    return sample(cases, SIDE, rng).weighted()
+    return sample(cases, SIDE, rng).checked()
 
 
 def at_half_epsilon(posterior: Posterior) -> Weighted:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from scbinfer.inference.posterior import Posterior
+from scbinfer.inference.posterior import Posterior, Weighted
 from scbinfer.inference.record import Doubt, Record
 from scbinfer.inference.runs import MOST_DIVERGING, evidences_differ
 from scbinfer.measurements.measurement import MIN_ANIMALS, Findings, Measurement, Values
@@ -27,12 +27,17 @@ type Found = Iterator[tuple[str, str]]
 
 
 def warnings_of(
-    posterior: Posterior, record: Record, findings: Mapping[Measurement, Findings], values: Values
+    posterior: Posterior,
+    record: Record,
+    findings: Mapping[Measurement, Findings],
+    values: Values,
+    beside: Mapping[str, Weighted],
 ) -> list[Doubt]:
     analysis = posterior.cases[0].analysis
     found = [
         *_of_the_data(analysis, findings),
         *_of_the_sampler(posterior, record, len(values[analysis.leading[0]])),
+        *_of_the_fits_beside(beside),
         *_of_the_tables(posterior),
         *_lower_bounds(record),
         *_identification(analysis, record, values),
@@ -105,6 +110,15 @@ def _of_the_sampler(posterior: Posterior, record: Record, draws: int) -> Found:
             "not_converged",
             f"The log evidence that weighs the values of {both(record.choices)} has an error of {error:.1f}. "
             "Run it again with more --draws, or give one value.",
+        )
+
+
+def _of_the_fits_beside(beside: Mapping[str, Weighted]) -> Found:
+    if astray := [name for name, own in beside.items() if own.astray]:
+        yield (
+            "not_converged",
+            f"The shorter fit {both(astray)} did not converge, so do not quote it or what is compared with "
+            "it. Run it again with another --seed.",
         )
 
 
