@@ -12,7 +12,7 @@ import scbinfer as scb
     ("name", "expected"), [("intestine", (1.15, 2.67, 9.6)), ("large-intestine", (0.21, 0.32, 0.61))]
 )
 def test_gaussian_fits_of_the_eight_week_data_match_brute_force(fitted, name, expected):
-    fit = fitted(name, "gaussian")
+    fit = fitted(name, "gaussian", draws=10_000)  # the upper tail is long, and its end needs many
     np.testing.assert_allclose(interval(fit), expected, rtol=0.15)
     assert not {"k_d", "k_r"} & set(fit.summary().index)
     assert codes(fit) == {"approximate_law"}
