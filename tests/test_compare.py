@@ -52,6 +52,7 @@ def test_groups_at_one_ratio_are_alike_and_a_fourfold_difference_is_found(cli, t
     assert {scb.load(path).name for path in tmp_path.glob("out/*/fit.nc")} == set(ratios)
 
 
+@pytest.mark.slow
 def test_synthetic_and_assumed_fits_are_marked_everywhere(fitted):
     comparison = scb.compare([fitted(name) for name in ("intestine", "kidney", "mammary")])
     marks = comparison.summary().xs("ratio", level="parameter")["marks"]

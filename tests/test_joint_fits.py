@@ -54,6 +54,7 @@ def test_what_is_not_fitted_is_checked(fitted):
     assert "trust" not in verdict(fit)
 
 
+@pytest.mark.slow
 def test_files_of_two_ratios_conflict_and_files_of_one_do_not(cli, tmp_path):
     for name, ratio, seed in (("low", 0.6, 1), ("high", 9, 2)):
         experiment(ratio, seed).to_csv(tmp_path / f"{name}.csv", index=False)

@@ -96,6 +96,7 @@ def test_known_rates_are_recovered_on_the_forward_engines_lattices(organ, lattic
     assert log_width(fit) < np.log(2.5)
 
 
+@pytest.mark.slow
 def test_misread_rows_are_allowed_for():
     """The rows are misread here, not by the package's own simulator."""
     table, rng = scb.synthetic_data("large-intestine", 0.25, 0.5, clones=1600), np.random.default_rng(0)
@@ -112,6 +113,7 @@ def test_misread_rows_are_allowed_for():
         assert misses_by(scb.fit("large-intestine", table, row_error=error, draws=300), "ratio", 0.25) < 2.5
 
 
+@pytest.mark.slow
 def test_one_line_a_clone_with_the_time_of_its_loss_gives_the_fit_of_its_history(organ):
     protocol = "clones = 400\nrows = [0, 1, 2, 3]\ntimes = [1, 2, 4]"
     path = organ(survival='niche_rows = 4\nloss = "first_exit"', protocol=protocol)
@@ -122,6 +124,7 @@ def test_one_line_a_clone_with_the_time_of_its_loss_gives_the_fit_of_its_history
     assert codes(brief) - codes(whole) == {"assumed_reading"}
 
 
+@pytest.mark.slow
 def test_histories_under_first_exit_loss_censor_clones_that_drop_out(organ):
     protocol = "clones = 4000\nrows = [0, 1, 2, 3]\ntimes = [1, 2, 4, 6]"
     path = organ(survival='niche_rows = 4\nloss = "first_exit"', priors=FREE_K_D, protocol=protocol)

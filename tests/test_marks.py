@@ -178,6 +178,7 @@ def test_without_a_mutation_rate_there_is_no_n_and_the_answer_says_why(cli, tmp_
     assert len(scb.plot_ppc(scb.load(tmp_path / "out")).axes) == 4
 
 
+@pytest.mark.slow
 def test_a_known_mutation_rate_gives_n_and_the_replacement_rate():
     """Climbs that stopped short once left the true N out, and gave its neighbour all the posterior."""
     analysis = prepare("human-colon", MARKS, mutation_rate=4.5e-6, n_stem=[5, 6, 7, 8, 9])

@@ -43,6 +43,7 @@ def test_an_advantage_is_recovered_and_leaves_the_ratio_alone(crypt, use, advant
     assert mutant["neutral_takeover"]["median"] == pytest.approx(float(exact), rel=0.01)
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_fit_survives_saving(crypt, cli, tmp_path, rough):
     table = scb.synthetic_data(crypt, 2, 0.2, advantage=1.4, use="sizes")
     table.replace({"mutant": "<b>$Kras$/[x]"}).to_csv(tmp_path / "a.csv", index=False)

@@ -30,6 +30,7 @@ def pooled(paces, clones=3000):
     return sizes_table(TIMES, counts).assign(synthetic=True)
 
 
+@pytest.mark.slow
 def test_days_that_differ_in_pace_widen_the_interval_until_it_holds_the_rate():
     table = pooled([0.3, 0.3, -0.2, 0.35, 0.2])
     allowed, counted = (

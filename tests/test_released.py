@@ -91,6 +91,7 @@ def test_a_saved_fit_opens_whole_reports_and_saves_again(name, tmp_path):
     assert (tmp_path / "predictive.png").is_file()
 
 
+@pytest.mark.slow
 def test_studies_keep_their_keys():
     now = {
         "calibrate": scb.calibrate("kidney", replicates=2).to_dict(),
