@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import scbinfer as scb
-from scbinfer.inference.posterior import Budget, solve
+from scbinfer.inference.solving import Budget, solve
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.priors import Prior
 from scbinfer.organs.preparation import prepare_study

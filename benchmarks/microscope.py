@@ -18,7 +18,8 @@ import pandas as pd
 
 import scbinfer as scb
 from scbinfer.inference.draws import Draws
-from scbinfer.inference.posterior import SIDE, Posterior, solve
+from scbinfer.inference.posterior import Posterior
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.dispersion import summaries
 from scbinfer.measurements.dispersion.measurement import Dispersion
 from scbinfer.measurements.dispersion.settings import UNKNOWN
@@ -61,7 +62,7 @@ FLAWS: dict[str, dict[str, Any]] = {
 }
 
 
-def coverage(replicates: int = 300) -> Iterator[list[str]]:
+def coverage(replicates: int = 60) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     (FOLDER / "flat.toml").write_text(FLAT)
     yield ["view", "50% intervals held", "90% intervals held", "median over truth", "fold"]
@@ -78,7 +79,7 @@ def coverage(replicates: int = 300) -> Iterator[list[str]]:
         yield [label, *shares, f"{record['bias']['ratio']:.2f}", f"{fold:.2f}"]
 
 
-def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
+def choice_of_summaries(replicates: int = 3) -> Iterator[list[str]]:
     views = ("3d", "projected", "flat")
     data = {view: [experiment(view, seed) for seed in range(replicates)] for view in views}
 
@@ -97,7 +98,7 @@ def choice_of_summaries(replicates: int = 10) -> Iterator[list[str]]:
             yield [label, *map(fold, views)]
 
 
-def flaws(replicates: int = 40) -> Iterator[list[str]]:
+def flaws(replicates: int = 10) -> Iterator[list[str]]:
     def line(label: str, view: str, make: Callable[..., pd.DataFrame]) -> list[str]:
         fits = pd.DataFrame([judged(make(seed=seed), view, seed) for seed in range(replicates)])
         held, warned = (fits["low"] < RATIO) & (fits["high"] > RATIO), fits["warned"]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import scbinfer as scb
-from scbinfer.inference.posterior import SIDE, solve
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.effort import Simulations
 from scbinfer.organs.preparation import prepare
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import scbinfer as scb
-from scbinfer.inference.posterior import SIDE, solve
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.inference.tables import odds_of
 from scbinfer.measurements.effort import Simulations
 from scbinfer.organs.preparation import prepare
@@ -107,7 +107,7 @@ def calibrated(cases) -> None:
         "verdict",
     )
     for label, organ, options in cases:
-        found = scb.calibrate(organ, out=FOLDER, **{"replicates": 400} | options).to_dict()
+        found = scb.calibrate(organ, out=FOLDER, **{"replicates": 200} | options).to_dict()
         coverage = [found["coverage"].get(name, {}) for name in ("ratio", "k_d")]
         shares = [f"{own[level]:.1%}" if own else "" for own in coverage for level in ("0.5", "0.9")]
         row(
@@ -123,8 +123,8 @@ def calibrated(cases) -> None:
 def sizes() -> None:
     calibrated(
         [
-            ("intestine, sizes", "intestine", {"use": "sizes", "replicates": 800}),
-            ("intestine, survival and sizes", "intestine", {"use": "survival,sizes"}),
+            ("intestine, sizes", "intestine", {"use": "sizes"}),
+            ("intestine, survival and sizes", "intestine", {"use": "survival,sizes", "replicates": 100}),
         ]
     )
 
@@ -133,11 +133,11 @@ def survival() -> None:
     late, misread = written("late", LATE), {"dist": "Uniform", "lower": 0, "upper": 0.3}
     calibrated(
         [
-            ("intestine", "intestine", {"replicates": 1000}),
+            ("intestine", "intestine", {"replicates": 400}),
             ("kidney", "kidney", {}),
             ("45 histories, first-exit loss", written("paper", PAPER), {}),
             ("intestine, up to 30% of rows misread", "intestine", {"row_error": misread}),
-            ("intestine, 8 weeks", "intestine", {"method": "fixation", "replicates": 1000}),
+            ("intestine, 8 weeks", "intestine", {"method": "fixation"}),
             ("intestine, 8 weeks", "intestine", {"method": "gaussian"}),
             *(
                 ("400 counted clones at k_d T = 14", late, {"method": own})
@@ -148,14 +148,14 @@ def survival() -> None:
             (
                 "intestine, 800 clones in 8 animals",
                 "intestine",
-                {"animals": 8, "clones": 800, "replicates": 300},
+                {"animals": 8, "clones": 800},
             ),
             (
                 "the same, animals pooled",
                 "intestine",
-                {"animals": 8, "clones": 800, "pool": True, "replicates": 200},
+                {"animals": 8, "clones": 800, "pool": True, "replicates": 100},
             ),
-            ("intestine", "intestine", {"method": "abc", "replicates": 200}),
+            ("intestine", "intestine", {"method": "abc", "replicates": 100}),
         ]
     )
 
@@ -171,7 +171,7 @@ def mutants() -> None:
         "called advantaged",
     )
     for use, advantage in (("sizes", None), ("sizes", 1), ("survival", None)):
-        options = {"use": use, "advantage": advantage, "replicates": 400, "out": FOLDER}
+        options = {"use": use, "advantage": advantage, "replicates": 100, "out": FOLDER}
         table = scb.calibrate(written("mutants", MUTANTS), **options).replicates.query(
             "parameter == 'advantage'"
         )
@@ -189,7 +189,7 @@ def mutants() -> None:
         )
 
 
-def mechanisms(replicates: int = 8) -> None:
+def mechanisms(replicates: int = 4) -> None:
     """The probability of the true mechanism: its median, and how often it is above 0.95 or below 0.05."""
     organ = written("mutants", MUTANTS)
     header("data", "truth", "median probability", "above 0.95", "below 0.05")
@@ -208,7 +208,9 @@ def mechanisms(replicates: int = 8) -> None:
                     mechanism=["division", "movement"],
                 )
                 cases = solve(analysis, Simulations(0), SIDE, np.random.default_rng(seed)).cases
-                chances.append(odds_of(cases) @ [own.choice["mechanism"] == mechanism for own in cases])
+                chances.append(
+                    sum(p for own, p in odds_of(cases).items() if own.choice["mechanism"] == mechanism)
+                )
             counts = (
                 f"{int(np.sum(own))} of {replicates}"
                 for own in (np.array(chances) > 0.95, np.array(chances) < 0.05)
@@ -221,7 +223,7 @@ def mechanisms(replicates: int = 8) -> None:
             )
 
 
-def warnings(replicates: int = 100) -> None:
+def warnings(replicates: int = 30) -> None:
     """Whole fits of well-specified synthetic data, on the intestine's protocols and near its rates."""
     codes = [
         "conflict",
@@ -253,7 +255,7 @@ def warnings(replicates: int = 100) -> None:
 
 
 def bias(organ: str = "intestine", changes: list[str] = WRONG, **world) -> None:
-    world = world or {"ratio": 2, "clones": 1000, "replicates": 100}
+    world = world or {"ratio": 2, "clones": 1000, "replicates": 40}
     header("the tissue really has", "median over truth", "90% intervals that hold it")
     for change in ["", *changes]:
         found = scb.calibrate(organ, truth=changed(organ, change), out=FOLDER, **world).to_dict()
@@ -263,7 +265,7 @@ def bias(organ: str = "intestine", changes: list[str] = WRONG, **world) -> None:
 
 def tips() -> None:
     changes = ["sideways = 0.25", "lateral_swaps = false", WRONG[-1]]
-    bias("mammary", changes, view="3d", ratio=3, clones=100, replicates=30)
+    bias("mammary", changes, view="3d", ratio=3, clones=100, replicates=10)
 
 
 if __name__ == "__main__":

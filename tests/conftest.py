@@ -32,17 +32,17 @@ def fitted():
 @pytest.fixture
 def rough(monkeypatch):
     """Fits on the roughest tables and in the shortest runs, for tests that do not look at the numbers."""
-    from scbinfer.inference import fitting, posterior, tables
+    from scbinfer.inference import fitting, solving, tables
 
     close_in, least = tables.close_in, Effort(1 / 16, dear=0.002)
     monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, least, rng))
     monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
     monkeypatch.setattr(tables, "_PARTICLES", 100)
     monkeypatch.setattr(tables, "_MOST_ROUNDS", 1)
-    monkeypatch.setattr(posterior, "_AIMS", ())
-    monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
-    monkeypatch.setattr(posterior, "_troubled", lambda *_: [])
-    monkeypatch.setattr(fitting, "_budget", lambda *_: posterior.Budget(20, 2, simulate=True))
+    monkeypatch.setattr(solving, "_AIMS", ())
+    monkeypatch.setattr(solving, "_MOST_PASSES", 1)
+    monkeypatch.setattr(solving, "_troubled", lambda *_: [])
+    monkeypatch.setattr(fitting, "_budget", lambda *_: solving.Budget(20, 2, simulate=True))
 
 
 @pytest.fixture

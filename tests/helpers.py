@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from scbinfer.inference.case import cases_of
-from scbinfer.inference.posterior import SIDE, solve
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.effort import FULL, Simulations
 from scbinfer.organs.preparation import prepare
 

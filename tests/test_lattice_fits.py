@@ -7,7 +7,7 @@ import pytest
 from helpers import codes, interval, log_width, misses_by, on_a_grid
 
 import scbinfer as scb
-from scbinfer.inference import posterior, tables
+from scbinfer.inference import solving, tables
 from scbinfer.measurements.effort import Effort
 from scbinfer.organs.preparation import prepare
 
@@ -60,8 +60,8 @@ def test_a_noisy_table_is_measured_and_warned_of(fitted, monkeypatch):
     looks = scb.synthetic_data("intestine", 2, 0.5, clones=100_000).groupby(["row", "time"], as_index=False)
     table = looks["survived"].agg(survived="sum", total="size").assign(synthetic=True)
     rough, close_in = Effort(1 / 100), tables.close_in
-    monkeypatch.setattr(posterior, "_AIMS", ())
-    monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
+    monkeypatch.setattr(solving, "_AIMS", ())
+    monkeypatch.setattr(solving, "_MOST_PASSES", 1)
     monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
     monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, rough, rng))
     fits = [scb.fit("intestine", table, seed=seed, draws=300) for seed in range(8)]

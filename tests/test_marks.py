@@ -9,7 +9,7 @@ import pytest
 import scbinfer as scb
 from scbinfer.errors import InputError
 from scbinfer.inference.case import cases_of
-from scbinfer.inference.posterior import SIDE, solve
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.belt import Belt
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.marks import curves

@@ -9,11 +9,11 @@ from helpers import codes, interval
 from scipy.stats import lognorm, multivariate_t
 
 import scbinfer as scb
-from scbinfer.inference import density, nuts, posterior, sensitivity, tables
+from scbinfer.inference import density, nuts, sensitivity, solving, tables
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.evidence import log_evidence
 from scbinfer.inference.model import model_of
-from scbinfer.measurements.effort import Simulations
+from scbinfer.measurements.effort import DRAFT, QUICK, SKETCH, Simulations
 from scbinfer.organs.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -72,7 +72,7 @@ def test_draws_on_rough_tables_are_refined_and_sampled_again_or_warned_of(fitted
     mended = scb.fit("intestine", draws=1000)
     assert not mended.warnings
     np.testing.assert_allclose(interval(mended, "k_d"), interval(fitted("intestine"), "k_d"), rtol=0.08)
-    monkeypatch.setattr(posterior, "_MOST_PASSES", 1)
+    monkeypatch.setattr(solving, "_MOST_PASSES", 1)
     assert "lean on rough ones" in messages(scb.fit("intestine", draws=1000), "simulation_noise")
 
 
@@ -182,3 +182,19 @@ def test_dispersion_is_a_simulator_that_smc_samples_and_that_predicts(fitted):
     drawn = pm.draw(pm.do(model, {"ratio": 3.9})["statistics"], 400, random_seed=0, mode="FAST_COMPILE")
     assert drawn[:, 0].mean() == pytest.approx(1.85, abs=0.04)
     assert drawn[:, 0].std() == pytest.approx(0.105, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_width_that_rough_tables_wrote_off_comes_back():
+    table = scb.synthetic_data("intestine", 1, 0.2, use="sizes", clones=1500, width=5, seed=1)
+    analysis = prepare("intestine", table, width=[5, 7], misfit=0, batch_spread=0)
+    rng, cases = np.random.default_rng(0), cases_of(analysis, Simulations(0))
+    right, wrong = cases
+    right.guides = wrong.guides = right.from_prior(1000, rng)
+    for effort in (SKETCH, DRAFT):
+        tables.settle(cases, effort, rng)
+    right.log_evidence = wrong.log_evidence - 10
+    tables.settle(cases, QUICK, rng)
+    odds = tables.odds_of(cases)[right]
+    assert odds > 0.99
+    assert not tables.refine(right, right.guides, replace(QUICK, dry=True), odds)

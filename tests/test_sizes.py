@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import dirichlet_multinomial, multinomial
 
 import scbinfer as scb
-from scbinfer.inference.posterior import SIDE, solve
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.effort import Simulations
 from scbinfer.measurements.sizes.scoring import scoring
 from scbinfer.organs.preparation import prepare

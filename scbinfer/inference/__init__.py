@@ -6,6 +6,7 @@ density       that model's log density and gradient, compiled once for each kind
 tables        short runs that show the simulations where to be precise, and the checks on those
 peaks         a search for modes, which says where runs start and what they must not leave out
 nuts, smc     the samplers, which give runs; evidence gives the marginal likelihood after NUTS
+solving       all those in turn, and again where a check fails
 posterior     the runs of every case, weighed by their evidence
 draws         those draws as each measurement sees them
 sensitivity   the fits that stand beside the main one; agreement has each measurement alone

@@ -4,8 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from scbinfer.inference.posterior import Budget, Weighted, solve
+from scbinfer.inference.posterior import Weighted
 from scbinfer.inference.record import Disagreement
+from scbinfer.inference.solving import Budget, solve
 from scbinfer.measurements.effort import Simulations
 from scbinfer.organs.analysis import Analysis
 

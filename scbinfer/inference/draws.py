@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scbinfer.inference.posterior import SIDE, Posterior, mixed, solve
+from scbinfer.inference.posterior import Posterior, mixed
 from scbinfer.inference.runs import joined, taken
+from scbinfer.inference.solving import SIDE, solve
 from scbinfer.measurements.effort import PREDICTION, Simulations
 from scbinfer.measurements.measurement import Measurement, Values
 from scbinfer.measurements.priors import draw

@@ -22,7 +22,7 @@ from scbinfer.system.progress import announce
 if TYPE_CHECKING:
     import pymc as pm
 
-    from scbinfer.inference.posterior import Budget
+    from scbinfer.inference.solving import Budget
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 _JSON_FORMAT = 1  # keys are only ever added to it
@@ -96,20 +96,20 @@ def build_model(
     """
     analysis = prepare(organ, data, method, **settings)
     check_whole("seed", seed, 0)
-    from scbinfer.inference import model, posterior, tables
+    from scbinfer.inference import model, solving, tables
 
     shared, rng = Simulations(int(seed)), np.random.default_rng(seed)
     if analysis.simulated:
-        cases = posterior.simulated_for(analysis, shared, FULL, rng)[0]
+        cases = solving.simulated_for(analysis, shared, FULL, rng)[0]
     else:
-        cases = posterior.solve(analysis, shared, _budget(analysis, None, 4), rng).cases
+        cases = solving.solve(analysis, shared, _budget(analysis, None, 4), rng).cases
     if all(len(own) == 1 for own in analysis.candidates.values()):
         return model.model_of(cases[0], by_group=True)
-    return model.averaged_model([cases[index] for index in np.argsort(-tables.odds_of(cases))])
+    return model.averaged_model(tables.likeliest_first(cases))
 
 
 def _budget(analysis: Analysis, draws: int | None, chains: int) -> "Budget":
-    from scbinfer.inference.posterior import Budget
+    from scbinfer.inference.solving import Budget
 
     dear = analysis.simulated or any(own.levels for own in analysis.fitted)
     return Budget(
@@ -126,7 +126,7 @@ def run(analysis: Analysis, seed: int = 0, draws: int | None = None, chains: int
     from scbinfer.inference import agreement, sensitivity, summary
     from scbinfer.inference.draws import Draws
     from scbinfer.inference.inference_data import inference_data
-    from scbinfer.inference.posterior import solve
+    from scbinfer.inference.solving import solve
     from scbinfer.inference.warnings import warnings_of
 
     seed, rng = int(seed), np.random.default_rng(seed)

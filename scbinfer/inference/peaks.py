@@ -85,7 +85,7 @@ def _path(density: Density, start: NDArray) -> tuple[NDArray, NDArray]:
     def downhill(point: NDArray) -> tuple[float, NDArray]:
         """On an asinh scale: one step into a steep wall would otherwise end the climb far from the top."""
         height, gradient = density(point)
-        if not np.isfinite(height + gradient.sum()):
+        if not (np.isfinite(height) and np.isfinite(gradient).all()):
             return 1e3, np.zeros(len(point))
         if height > heights[-1]:
             heights.append(height)

@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 
 from scbinfer.errors import InputError
 from scbinfer.inference.case import Case
-from scbinfer.inference.posterior import SIDE, Posterior, Weighted, sample, solve
+from scbinfer.inference.posterior import Posterior, Weighted
 from scbinfer.inference.runs import joined
+from scbinfer.inference.solving import SIDE, sample, solve
 from scbinfer.measurements.abc import LikelihoodFree
 from scbinfer.measurements.effort import QUICK, Simulations
 from scbinfer.measurements.measurement import Values
 from scbinfer.organs.analysis import Analysis
 
 _MOST_PARETO_K = 0.5  # of weights that can stand in for a fit
-_FOR_EVIDENCE = replace(QUICK, left_out=0.1)  # which the costly tail of a posterior hardly changes
+# The costly tail of a posterior hardly changes its evidence.
+_FOR_EVIDENCE = replace(SIDE, draws=300, effort=replace(QUICK, left_out=0.1))
 
 
 def under_wider_priors(posterior: Posterior, rng: np.random.Generator) -> Weighted:
@@ -55,7 +57,7 @@ def at_half_epsilon(posterior: Posterior) -> Weighted:
 
 
 def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
-    """That of the other model of the same data, where there is one. With animals it is too dear."""
+    """That of the other model of the same data, if there is one and it converges. With animals it is dear."""
     (method, *others) = {own.rival for own in analysis.fitted}
     if method is None or others or analysis.hierarchical:
         return {}
@@ -63,7 +65,7 @@ def rival_evidence(analysis: Analysis, seed: int) -> dict[str, float]:
     try:
         for own in rival.fitted:
             own.validate()
-        budget = replace(SIDE, draws=300, effort=_FOR_EVIDENCE)
-        return {method: solve(rival, Simulations(seed), budget, np.random.default_rng(seed)).log_evidence}
+        found = solve(rival, Simulations(seed), _FOR_EVIDENCE, np.random.default_rng(seed))
     except InputError:
         return {}
+    return {} if found.checked().astray else {method: found.log_evidence}

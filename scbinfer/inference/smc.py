@@ -15,7 +15,7 @@ from scbinfer.inference.runs import Run
 _LEAST_PARTICLES = 100
 
 
-def sample(case: Case, draws: int, chains: int, rng: np.random.Generator) -> list[Run]:
+def run(case: Case, draws: int, rng: np.random.Generator) -> Run:
     model, logger = model_of(case), logging.getLogger("pymc")
     # numba is slow to call a Simulator, which is Python. C is not; without a compiler, NumPy must do.
     in_c = pytensor.compile.get_mode("CVM").excluding("BlasOpt") if pytensor.config.cxx else UNCOMPILED
@@ -29,7 +29,7 @@ def sample(case: Case, draws: int, chains: int, rng: np.random.Generator) -> lis
             warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # which nothing here needs
             idata = pm.sample_smc(
                 max(draws, _LEAST_PARTICLES),
-                chains=chains,
+                chains=1,
                 cores=1,
                 model=model,
                 random_seed=int(rng.integers(2**32)),
@@ -39,18 +39,11 @@ def sample(case: Case, draws: int, chains: int, rng: np.random.Generator) -> lis
             )
     finally:
         logger.setLevel(level)
-    runs = []
-    for chain in range(chains):
-        # Resampling leaves a particle beside its copies, so they are shuffled.
-        order = rng.permutation(max(draws, _LEAST_PARTICLES))
-        variables = {
-            own.name: idata["posterior"][own.name].to_numpy()[chain, order] for own in model.free_RVs
-        }
-        stages = {
-            name: np.array(np.ravel(own.to_numpy()[chain] if chains > 1 else own).tolist(), float).ravel()
-            for name, own in idata["sample_stats"].items()
-        }
-        evidence, accepted = stages["log_marginal_likelihood"][-1], stages["accept_rate"][-1]
-        values, count = case.values_of(variables), len(stages["beta"])
-        runs.append(Run("smc", values, np.zeros(len(order), bool), evidence, 0, accepted, count))
-    return runs
+    order = rng.permutation(max(draws, _LEAST_PARTICLES))  # resampling leaves a particle beside its copies
+    variables = {own.name: idata["posterior"][own.name].to_numpy()[0, order] for own in model.free_RVs}
+    stages = {
+        name: np.array(np.ravel(own).tolist(), float).ravel() for name, own in idata["sample_stats"].items()
+    }
+    evidence, accepted = stages["log_marginal_likelihood"][-1], stages["accept_rate"][-1]
+    diverging = np.zeros(len(order), bool)
+    return Run("smc", case.values_of(variables), diverging, evidence, 0, accepted, len(stages["beta"]))

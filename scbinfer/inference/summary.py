@@ -111,7 +111,9 @@ def choices(draws: Draws) -> dict[str, dict[str, float]]:
     for name in dict.fromkeys([*lists, *(own.partition("[")[0] for own in lists)]):
         each = [own for own in lists if name in (own, own.partition("[")[0])]
         odds = {
-            str(value): odds_of(cases) @ [all(case.choice[own] == value for own in each) for case in cases]
+            str(value): sum(
+                p for case, p in odds_of(cases).items() if all(case.choice[own] == value for own in each)
+            )
             for value in lists[each[0]]
         }
         floor = 1e-300 * (len(each) > 1)

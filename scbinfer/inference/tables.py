@@ -27,13 +27,18 @@ _HOPELESS = 1e-5  # a case with less than this under a tempered likelihood is no
 _FAR_BELOW = 20  # nor one whose peak lies so far below another's, in log density
 _MINOR = np.array([0.4, 0.1, 0.02])  # a case gets half the simulations for each that it falls short of
 _MOST_LEFT_OUT = 0.025
+_RULED_OUT = 0.003, 0.3  # a case with less than the first leaves out the second, until its odds rise again
 _STRAY = 1e-4  # of the prior lies above a posterior that has left it behind
 _SHAKES = 12
 _SHAKEN_DRAWS = 600
 
 
-def odds_of(cases: Sequence[Case]) -> NDArray:
-    return softmax([own.log_evidence / own.power for own in cases])
+def odds_of(cases: Sequence[Case]) -> dict[Case, float]:
+    return dict(zip(cases, softmax([own.log_evidence / own.power for own in cases]).tolist(), strict=True))
+
+
+def likeliest_first(cases: Sequence[Case]) -> list[Case]:
+    return sorted(cases, key=odds_of(cases).__getitem__, reverse=True)
 
 
 def close_in(cases: list[Case], final: Effort, rng: np.random.Generator) -> list[Case]:
@@ -64,7 +69,7 @@ def settle(cases: list[Case], effort: Effort, rng: np.random.Generator) -> None:
     """Simulate round the guides, and draw new ones, until they stay where the simulations are precise."""
     moving = cases
     for number in range(1 if effort == SKETCH else _MOST_ROUNDS):  # a sketch only points the way
-        odds = dict(zip(cases, odds_of(cases), strict=True))
+        odds = odds_of(cases)
         moving = [own for own in moving if refine(own, own.guides, effort, odds[own]) or not number]
         follow_the_leader(cases)
         for done, case in enumerate(moving):
@@ -76,7 +81,7 @@ def settle(cases: list[Case], effort: Effort, rng: np.random.Generator) -> None:
 
 def follow_the_leader(cases: list[Case]) -> None:
     """All take the likeliest one's weights, or their evidence would not compare."""
-    leader = cases[int(odds_of(cases).argmax())]
+    leader = likeliest_first(cases)[0]
     for case in cases:
         for name, term in case.terms.items():
             term.weights.update(leader.terms[name].weights)
@@ -87,18 +92,24 @@ def refine(case: Case, values: Values, effort: Effort, odds: float = 1) -> bool:
     if effort.power == 1:
         rates = [(case.priors[name], np.median(values[name])) for name in case.analysis.rates]
         strays = any(isinstance(prior, Prior) and prior.law.sf(value) < _STRAY for prior, value in rates)
-        # Tempered draws reach well beyond the posterior, and a minor case holds little of it.
-        left_out = _MOST_LEFT_OUT if case.power < 1 else min(effort.left_out / (odds + 1e-9), _MOST_LEFT_OUT)
-        effort = replace(effort, strays=strays, left_out=max(left_out, effort.left_out))
+        left_out = max(effort.left_out, _may_leave_out(case, odds, effort))
+        effort = replace(effort, strays=strays, left_out=left_out)
         effort = effort.scaled(0.5 ** np.sum(odds < _MINOR))
     changed = [term.refine(case.seen_by(name, values), effort) for name, term in case.terms.items()]
     return any(changed)
 
 
+def _may_leave_out(case: Case, odds: float, effort: Effort) -> float:
+    """Tempered draws reach well beyond the posterior, and a minor case holds little of it."""
+    if odds < _RULED_OUT[0]:
+        return _RULED_OUT[1]
+    return _MOST_LEFT_OUT if case.power < 1 else min(effort.left_out / odds, _MOST_LEFT_OUT)
+
+
 def scout(case: Case, rng: np.random.Generator, weigh: bool, runs: int = _SCOUTS) -> None:
     """A short run, which renews a case's guides, centring and evidence."""
     if not case.has_gradient:
-        case.guides = smc.sample(case, _PARTICLES, 1, rng)[0].values
+        case.guides = smc.run(case, _PARTICLES, rng).values
         return
     starts = peaks.search(case, runs + 1, rng).starts
     found = nuts.sample(density_of(case), starts, runs, _SCOUT_DRAWS, _SCOUTING, weigh, rng)
@@ -126,7 +137,7 @@ def simulation_error(
     analysis = cases[0].analysis
     if not (names := [name for name, groups in analysis.experiments.items() if groups[0].tabulated]):
         return None
-    counts = np.round(_SHAKEN_DRAWS * odds_of(cases)).astype(int)
+    counts = [round(_SHAKEN_DRAWS * own) for own in odds_of(cases).values()]
     few = {
         case: taken(own, rng.integers(len(own[analysis.leading[0].partition("[")[0]]), size=count))
         for case, own, count in zip(cases, draws, counts, strict=True)

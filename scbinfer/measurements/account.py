@@ -15,6 +15,8 @@ from scbinfer.presentation.intervals import Interval
 type Panel = Callable[[Any], None]  # draws on one matplotlib Axes
 type Warnings = Iterator[tuple[str, str]]  # each one's code and message
 
+BATCHES = "The mice of each time had a pace of their own, log-normal with s.d. batch_spread."
+
 
 class Posterior(Protocol):
     """The draws of a fit, as one measurement sees them."""
@@ -58,7 +60,7 @@ class Account[M: Measurement]:
         return [
             "The likelihood was approximated by simulation (ABC), with summaries projected by regression "
             "(Fearnhead and Prangle 2012, J. R. Stat. Soc. B 74:419) and a normal kernel of "
-            f"{self.findings.details['epsilon']:.2g} times their simulated spread."
+            f"{self.findings.details.get('epsilon', 0):.2g} times their simulated spread."
         ]
 
     def headline(self) -> str | None:

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scbinfer.measurements.effort import QUICK, Simulations
 from scbinfer.measurements.table import Cost, Run, Table
+from scbinfer.measurements.tissue import Choice, Tissue
 from scbinfer.simulation import clones, forward
 from scbinfer.simulation.lattice import NEUTRAL, Lattice, Loss, Mutation
 from scbinfer.theory.ancestry import fixation
 
 _LEAST_SURVIVAL = 0.02  # that a run makes up for
-_TAKEOVER_CLONES = 500  # as if so many had been observed
+_TAKEOVER_CLONES = 500  # as if so many had been observed, unless there are fewer draws
 _TAKEOVER_TIME = 30  # a typical k_d t, for its cost
 
 
@@ -23,6 +24,10 @@ class Belt:
     lattice: Lattice
     niche_rows: int
     mechanism: str | None = None  # None for normal clones
+
+    @classmethod
+    def of(cls, tissue: Tissue, choice: Choice) -> Self:
+        return cls(tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism"))
 
     def mutation(self, advantage: float) -> Mutation:
         return Mutation(**{self.mechanism: advantage}) if self.mechanism else NEUTRAL
@@ -47,7 +52,7 @@ class Belt:
     def takeover(self, ratio: NDArray, advantage: NDArray, shared: Simulations) -> NDArray:
         """[draw, 2], for a mutant cell and for a normal one, at a random site of the niche."""
         table = self.table("", ("takeover",), self._takeover, self._takeover_cost, 1, shared)
-        table.cover(ratio, advantage, 0 * ratio, _TAKEOVER_CLONES, QUICK)
+        table.cover(ratio, advantage, 0 * ratio, min(len(ratio), _TAKEOVER_CLONES), QUICK)
         nodes = np.unique(np.quantile(ratio, np.linspace(0, 1, 40)))
         exact = [fixation(self.lattice, own).to_numpy()[: self.niche_rows].mean() for own in nodes]
         neutral = np.interp(ratio, nodes, exact) / self.lattice.width

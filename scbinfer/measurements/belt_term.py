@@ -30,8 +30,7 @@ class BeltTerm(Term):
         raise NotImplementedError
 
     def belt(self, index: int) -> Belt:
-        choice = self.choices[index]
-        return Belt(self.groups[index].tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism"))
+        return Belt.of(self.groups[index].tissue, self.choices[index])
 
     def data(self) -> dict[str, NDArray]:
         """With the groups' tables, one after another."""

@@ -132,6 +132,9 @@ class Term:
         """The outcomes [draw, point] of the same experiment, done again."""
         return self.law(values).draw(rng, self.expected(values))
 
+    def replicate_in_others(self, values: Values, rng: np.random.Generator) -> NDArray:
+        return self.replicate(self.with_fresh_offsets(values, rng), rng)
+
     def with_fresh_offsets(self, values: Values, rng: np.random.Generator) -> Values:
         """For other animals and batches than the data's own."""
         levels = {name: level for own in self.groups for name, level in own.levels.items()}
@@ -188,3 +191,7 @@ def log_events(xp: Any, data: Arrays, values: Arrays, rate: str) -> Array:
     """Of a rate times each line's time, at the pace of its animal or its batch."""
     elapsed = log_elapsed(xp, data["time"], values)
     return log_rate(xp, data, values, rate) + elapsed + offset(data, values, "batch")
+
+
+def log_ways(xp: Any, total: Array, chosen: Array) -> Array:
+    return xp.gammaln(total + 1) - xp.gammaln(chosen + 1.0) - xp.gammaln(total - chosen + 1)

@@ -137,7 +137,7 @@ class _Study:
 
     def __call__(self, number: int) -> list[list[Any]]:
         """For each parameter, its truth, rank and interval. All mutants go under one name."""
-        from scbinfer.inference.posterior import SIDE, solve
+        from scbinfer.inference.solving import SIDE, solve
 
         rng = np.random.default_rng([self.seed, number])
         truth, choice = self.world.drawn(rng)

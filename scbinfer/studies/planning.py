@@ -280,7 +280,7 @@ class _Study:
         return results
 
     def _fit(self, experiment: Experiment, given: dict[str, float], rng: np.random.Generator) -> "Weighted":
-        from scbinfer.inference.posterior import Budget, solve
+        from scbinfer.inference.solving import Budget, solve
 
         choice = experiment.usual()[1]
         with listening(None):

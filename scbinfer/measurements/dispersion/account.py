@@ -112,12 +112,7 @@ class DispersionAccount(Account[Dispersion]):
             f"with each {self.own.weighting} counted once."
         )
         if "view" not in self.findings.details:  # saved before the microscope was simulated
-            return [
-                distances,
-                "The likelihood was approximated by simulation (ABC), with summaries projected by regression "
-                f"(Fearnhead and Prangle 2012, J. R. Stat. Soc. B 74:419) and a normal kernel of "
-                f"{epsilon:.2g} times their simulated spread.",
-            ]
+            return [distances, *super().model_in_words()]
         seen = f"Simulated cells were placed {VIEWS[self.own.view]}."
         if self.own.published:
             return [distances, seen, "The published mean had a normal error around the simulated one."]

@@ -36,7 +36,7 @@ class MarksAccount(Account[Marks]):
         groups = of_points(own.points, "count", "point", replicated, own.fitted)
 
         def in_others(term: Any, values: Values) -> NDArray:
-            return term.replicate(term.with_fresh_offsets(values, rng), rng) @ self._age_groups()[1]
+            return term.replicate_in_others(values, rng) @ self._age_groups()[1]
 
         shares = posterior.each(lambda term, values: term.shares(values, ages))
         spread = np.resize(values.get("mutation_rate_spread", 0.0), (*shares.shape[:2], 1, 1))

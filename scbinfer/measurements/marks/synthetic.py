@@ -47,7 +47,7 @@ class SyntheticMarks(SyntheticCohort[Marks]):
         if own.on_ring:
             steps = truth["replacement_rate"] * ages
             return rate * curves.on_the_ring(choice["n_stem"], steps, truth.get("bias", 0.5))
-        belt = Belt(own.tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism"))
+        belt = Belt.of(own.tissue, choice)
         wanted, seed = truth["k_d"] * ages, np.random.SeedSequence(rng.integers(2**63))
         times = np.geomspace(min(wanted.min(), 1) / 100, wanted.max(), 100)
         found = curves.on_the_belt(belt, truth["ratio"], truth.get("advantage", 1), times, _TISSUES, seed)

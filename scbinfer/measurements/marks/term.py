@@ -16,7 +16,7 @@ from scbinfer.measurements.marks import curves
 from scbinfer.measurements.measurement import Values
 from scbinfer.measurements.ring_table import ring_nodes, ring_places, ring_takeover
 from scbinfer.measurements.table import Table
-from scbinfer.measurements.term import Arrays, Law, Term, as_columns, log_events, offset, stacked
+from scbinfer.measurements.term import Arrays, Law, Term, as_columns, log_events, log_ways, offset, stacked
 from scbinfer.measurements.tissue import Choice
 from scbinfer.simulation import clones
 
@@ -38,8 +38,7 @@ def _binomial(xp: Any, count: Array, expected: Arrays) -> Array:
     share = expected["share"]
     unmarked = np.log(2) - 2 * share - xp.log1p(xp.exp(-2 * share))
     crypts = expected["crypts"]
-    ways = xp.gammaln(crypts + 1) - xp.gammaln(count + 1.0) - xp.gammaln(crypts - count + 1)
-    return count * xp.log(xp.tanh(share)) + (crypts - count) * unmarked + ways
+    return count * xp.log(xp.tanh(share)) + (crypts - count) * unmarked + log_ways(xp, crypts, count)
 
 
 def counted(rng: np.random.Generator, expected: Arrays) -> NDArray:

@@ -20,7 +20,7 @@ class PatchesAccount(Account[Patches]):
         from scbinfer.measurements.datasets import of_draws, of_points
 
         def in_others(term: Any, values: Values) -> NDArray:
-            return term.replicate(term.with_fresh_offsets(values, rng), rng) @ self._pooling()[0]
+            return term.replicate_in_others(values, rng) @ self._pooling()[0]
 
         own, values = self.own, posterior.values
         replicated = posterior.each(lambda term, values: term.replicate(values, rng))

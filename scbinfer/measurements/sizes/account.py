@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.measurements.account import Account, Panel, Posterior, Warnings
+from scbinfer.measurements.account import BATCHES, Account, Panel, Posterior, Warnings
 from scbinfer.measurements.check import Check, check_shares
 from scbinfer.measurements.measurement import Findings, Values
 from scbinfer.measurements.sizes.angles import BINS
@@ -144,7 +144,7 @@ class SizesAccount(Account[Sizes]):
                 "other scores."
             )
         if "batch_spread" in own.parameters:
-            said.append("The mice of each time had a pace of their own, log-normal with s.d. batch_spread.")
+            said.append(BATCHES)
         if "misfit" in own.parameters:
             said.append("Counts were Dirichlet-multinomial, with concentrations of chance over misfit².")
         else:

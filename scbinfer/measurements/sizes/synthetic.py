@@ -148,10 +148,7 @@ class SyntheticSizes(Synthetic[Sizes]):
         from scbinfer.measurements.belt import Belt
         from scbinfer.simulation.runtime import check_events
 
-        belt, size = (
-            Belt(self.own.tissue.lattice(choice), choice["niche_rows"], choice.get("mechanism")),
-            _POOL * max(wanted),
-        )
+        belt, size = Belt.of(self.own.tissue, choice), _POOL * max(wanted)
         check_events(size * belt.lattice.event_rate(truth["ratio"]) * times[-1])
         run = self.own.cells, truth["ratio"], truth.get("advantage", 1), times, max(size, 1000), times[-1]
         pool = 0

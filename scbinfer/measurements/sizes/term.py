@@ -166,7 +166,7 @@ class _Counted:
         return self._even(self.replicate(values, rng))
 
     def replicate(self, values: Values, rng: np.random.Generator) -> NDArray:
-        return self.term.replicate(self.term.with_fresh_offsets(values, rng), rng)
+        return self.term.replicate_in_others(values, rng)
 
     def refine(self, values: Values, effort: Effort) -> bool:
         return self.term.refine(self.term.with_fresh_offsets(values, np.random.default_rng(0)), effort)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scbinfer.measurements.account import Account, Panel, Posterior, Warnings
+from scbinfer.measurements.account import BATCHES, Account, Panel, Posterior, Warnings
 from scbinfer.measurements.check import Check, check, check_shares
 from scbinfer.measurements.measurement import Findings
 from scbinfer.measurements.survival.cohorts import from_start, outcome, pooled, row_bins
@@ -127,7 +127,7 @@ class SurvivalAccount(Account[Survival]):
             else "Counts were binomial."
         )
         if "batch_spread" in self.own.parameters:
-            said.append("The mice of each time had a pace of their own, log-normal with s.d. batch_spread.")
+            said.append(BATCHES)
         if (weight := self.findings.details.get("same_clones_weight", 1)) < 1:
             said.append(
                 f"As the times follow the same clones, the log likelihood was weighted by {weight:.2f}."

@@ -20,7 +20,7 @@ from scbinfer.measurements.survival import same_clones
 from scbinfer.measurements.survival.bank import BankedSurvival
 from scbinfer.measurements.survival.cohorts import outcome
 from scbinfer.measurements.table import Table
-from scbinfer.measurements.term import Arrays, Law, Term, stacked
+from scbinfer.measurements.term import Arrays, Law, Term, log_ways, stacked
 from scbinfer.measurements.tissue import Choice
 from scbinfer.simulation.lattice import Lattice
 from scbinfer.theory.ancestry import relative_fixation
@@ -48,8 +48,7 @@ def term(groups: list[Any], choices: list[Choice], shared: Simulations) -> Term:
 
 def _binomial(xp: Any, seen: Array, expected: Arrays) -> Array:
     chance, total = expected["chance"], expected["total"]
-    ways = xp.gammaln(total + 1) - xp.gammaln(seen + 1.0) - xp.gammaln(total - seen + 1)
-    return ways + seen * xp.log(chance) + (total - seen) * xp.log1p(-chance)
+    return log_ways(xp, total, seen) + seen * xp.log(chance) + (total - seen) * xp.log1p(-chance)
 
 
 def _counts(rng: np.random.Generator, expected: Arrays) -> NDArray:
