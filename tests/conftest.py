@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import pytest
+from helpers import roughen
 from typer.testing import CliRunner
 
 import scbinfer as scb
 from scbinfer.cli import app
-from scbinfer.measurements.effort import Effort
 
 # A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -32,17 +32,7 @@ def fitted():
 @pytest.fixture
 def rough(monkeypatch):
     """Fits on the roughest tables and in the shortest runs, for tests that do not look at the numbers."""
-    from scbinfer.inference import fitting, solving, tables
-
-    close_in, least = tables.close_in, Effort(1 / 16, dear=0.002)
-    monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, least, rng))
-    monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
-    monkeypatch.setattr(tables, "_PARTICLES", 100)
-    monkeypatch.setattr(tables, "_MOST_ROUNDS", 1)
-    monkeypatch.setattr(solving, "_AIMS", ())
-    monkeypatch.setattr(solving, "_MOST_PASSES", 1)
-    monkeypatch.setattr(solving, "_troubled", lambda *_: [])
-    monkeypatch.setattr(fitting, "_budget", lambda *_: solving.Budget(20, 2, simulate=True))
+    roughen(monkeypatch)
 
 
 @pytest.fixture

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm
 
+from scbinfer.inference import fitting, solving, tables
 from scbinfer.inference.case import cases_of
 from scbinfer.inference.solving import SIDE, solve
-from scbinfer.measurements.effort import FULL, Simulations
+from scbinfer.measurements.effort import FULL, Effort, Simulations
 from scbinfer.organs.preparation import prepare
 
 COUNTING = {"batch_spread": 0, "misfit": 0}
@@ -62,3 +63,15 @@ def on_a_grid(organ, data=None, seed=0, points=61, **settings):
         return np.interp(norm.ppf(laws[name].cdf(values)), axes[axis], own.cumsum() - own / 2)
 
     return logsumexp(logs) + sum(np.log(own[1] - own[0]) for own in axes), rank
+
+
+def roughen(monkeypatch):
+    close_in, least = tables.close_in, Effort(1 / 16, dear=0.002)
+    monkeypatch.setattr(tables, "close_in", lambda cases, _, rng: close_in(cases, least, rng))
+    monkeypatch.setattr(tables, "DRAFT", tables.SKETCH)
+    monkeypatch.setattr(tables, "_PARTICLES", 100)
+    monkeypatch.setattr(tables, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(solving, "_AIMS", ())
+    monkeypatch.setattr(solving, "_MOST_PASSES", 1)
+    monkeypatch.setattr(solving, "_troubled", lambda *_: [])
+    monkeypatch.setattr(fitting, "_budget", lambda *_: solving.Budget(20, 2, simulate=True))

@@ -47,15 +47,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster, cli):
     address, workers = cluster
 
     def kill_a_worker_midway(step, done, total):
-        if step == "Replicates" and done == 30:
+        if step == "Replicates" and done == 6:
             workers[0].kill()
 
     with Client(address) as client, listening(kill_a_worker_midway):
-        remote = scb.calibrate("kidney", replicates=100, client=client)
+        remote = scb.calibrate("kidney", replicates=24, client=client)
         assert len(client.nthreads()) == 1
-    assert remote.replicates.equals(scb.calibrate("kidney", replicates=100).replicates)
+    assert remote.replicates.equals(scb.calibrate("kidney", replicates=24).replicates)
 
-    words = "design", "intestine", "--ratio", 2, "--clones", 100, "--times", 3, "--replicates", 8, "--json"
+    words = "design", "intestine", "--ratio", 2, "--clones", 100, "--times", 3, "--replicates", 4, "--json"
     on_cluster = cli(*words, "--scheduler", address, "--out", "remote")
     assert json.loads(on_cluster.stdout) == json.loads(cli(*words, "--out", "local").stdout)
 

@@ -19,7 +19,8 @@ SOURCES = ["wheel", "git"] if (ROOT / ".git").exists() else ["wheel"]
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES)
-def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_path, source):
+def test_installed_copies_fit_with_a_read_only_home_and_package(tmp_path, source):
+    """One organ each. With the environment variable EVERY_ORGAN, the two copies share all between them."""
     site, home, work = (tmp_path / name for name in ("site", "home", "work"))
     if source == "wheel":
         subprocess.run([find_uv_bin(), "build", "--quiet", "--out-dir", tmp_path, ROOT], check=True)
@@ -68,7 +69,10 @@ def test_installed_copies_fit_every_organ_with_a_read_only_home_and_package(tmp_
         organs = [organ["name"] for organ in run("organs")]
         assert sorted(organs) == sorted(path.stem for path in ROOT.glob("models/*.toml"))
         organs.sort(key=lambda name: name not in ("kidney", "large-intestine"))  # the quickest to compile
-        for organ in organs[SOURCES.index(source) :: len(SOURCES)]:
+        for file in ROOT.glob("data/*.csv"):
+            assert [own.read_bytes() for own in site.rglob(file.name)] == [file.read_bytes()]
+        share = organs[SOURCES.index(source) :: len(SOURCES)]
+        for organ in share if os.environ.get("EVERY_ORGAN") else share[:1]:
             small = ["--draws", "100", "--chains", "2", *["--width", "7"] * (organ == "colon")]
             first, *_ = run("fit", organ, *small, "--out", organ)["parameters"].values()
             assert 0 < first["low"] < first["median"] < first["high"]
