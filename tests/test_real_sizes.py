@@ -129,6 +129,7 @@ def test_a_mutants_own_file_bounds_the_delay_that_it_shares():
     assert prepare("intestine", files, **GROUPS).parameters["delay"].prior.upper == 2
 
 
+@pytest.mark.slow
 def test_the_ring_is_simulated_and_designed_for_with_mice(cli, tmp_path):
     said = cli(
         "simulate", "intestine", "--method", "ring", "--replacement-rate", 0.1, "--out", "a.csv"
