@@ -44,25 +44,27 @@ clones = 400
 rows = [0, 1, 2, 3]
 times = [14]
 """
-# Rates as a lab would know them from its normal tissue. Advantages span 0.5 to 2.
-MUTANTS = """
+# Rates as a lab would know them from its normal tissue. Under the bundled priors, the sizes of a replicate
+# with a very high ratio can take half an hour to simulate.
+KNOWN = """
 [lattice]
 width = 5
-[priors]
-ratio = { dist = "LogNormal", mu = 0.693, sigma = 0.7 }
-k_d = { dist = "LogNormal", mu = -1.55, sigma = 0.3 }
-advantage = { dist = "LogNormal", mu = 0, sigma = 0.35 }
 [sizes]
 niche_rows = 4
 [survival]
 niche_rows = 4
-[mutants]
-by = "genotype"
-control = "WT"
 [protocol]
 clones = 500
 rows = [0, 1, 2, 3]
 times = [4, 7, 10, 14, 21]
+[priors]
+ratio = { dist = "LogNormal", mu = 0.693, sigma = 0.7 }
+k_d = { dist = "LogNormal", mu = -1.55, sigma = 0.3 }
+"""
+MUTANTS = f"""{KNOWN}advantage = {{ dist = "LogNormal", mu = 0, sigma = 0.35 }}
+[mutants]
+by = "genotype"
+control = "WT"
 """
 WRONG = [
     *("width = 3", "width = 10", "sideways = 0.0", "sideways = 1.0", "lateral_swaps = true"),
@@ -121,10 +123,11 @@ def calibrated(cases) -> None:
 
 
 def sizes() -> None:
+    organ = written("known", KNOWN)
     calibrated(
         [
-            ("intestine, sizes", "intestine", {"use": "sizes"}),
-            ("intestine, survival and sizes", "intestine", {"use": "survival,sizes", "replicates": 100}),
+            ("sizes, narrower priors", organ, {"use": "sizes"}),
+            ("survival and sizes, narrower priors", organ, {"use": "survival,sizes", "replicates": 100}),
         ]
     )
 
