@@ -62,7 +62,7 @@ FLAWS: dict[str, dict[str, Any]] = {
 }
 
 
-def coverage(replicates: int = 60) -> Iterator[list[str]]:
+def coverage(replicates: int = 150) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     (FOLDER / "flat.toml").write_text(FLAT)
     yield ["view", "50% intervals held", "90% intervals held", "median over truth", "fold"]

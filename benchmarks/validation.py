@@ -154,11 +154,11 @@ def survival() -> None:
                 {"animals": 8, "clones": 800},
             ),
             (
-                "the same, animals pooled",
+                "the 8 animals, pooled",
                 "intestine",
                 {"animals": 8, "clones": 800, "pool": True, "replicates": 100},
             ),
-            ("intestine", "intestine", {"method": "abc", "replicates": 100}),
+            ("intestine", "intestine", {"method": "abc", "replicates": 50}),
         ]
     )
 
