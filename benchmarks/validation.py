@@ -252,7 +252,7 @@ def warnings(replicates: int = 30) -> None:
         for name, table in scb.synthetic_data("intestine", ratio, k_d, use="all", seed=seed).items():
             table.to_csv(FOLDER / f"{name}.csv", index=False)
         for use, own in counts.items():
-            own.update({warning["code"] for warning in scb.fit(organ, use=use, draws=400).warnings})
+            own.update({warning["code"] for warning in scb.fit(organ, use=use).warnings})
     for use, own in counts.items():
         row(f"`--use {use}`", replicates, *(f"{own[code] / replicates:.0%}" for code in codes))
 
