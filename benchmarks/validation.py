@@ -44,8 +44,8 @@ clones = 400
 rows = [0, 1, 2, 3]
 times = [14]
 """
-# Rates as a lab would know them from its normal tissue. Under the bundled priors, the sizes of a replicate
-# with a very high ratio can take half an hour to simulate.
+# Rates as a lab would know them from its normal tissue: under the bundled priors, sizes take too long to
+# simulate (docs/performance.md). The priors come last, so that MUTANTS can add one.
 KNOWN = """
 [lattice]
 width = 5
@@ -140,6 +140,8 @@ def survival() -> None:
             ("kidney", "kidney", {}),
             ("45 histories, first-exit loss", written("paper", PAPER), {}),
             ("intestine, up to 30% of rows misread", "intestine", {"row_error": misread}),
+            ("intestine, 800 clones in 8 animals", "intestine", {"animals": 8, "clones": 800}),
+            ("intestine", "intestine", {"method": "abc", "replicates": 50}),
             ("intestine, 8 weeks", "intestine", {"method": "fixation"}),
             ("intestine, 8 weeks", "intestine", {"method": "gaussian"}),
             *(
@@ -149,16 +151,10 @@ def survival() -> None:
             *(("kidney", "kidney", {"method": own}) for own in ("fixation", "gaussian")),
             ("intestine, days taken as independent", "intestine", {"as_independent": True}),
             (
-                "intestine, 800 clones in 8 animals",
-                "intestine",
-                {"animals": 8, "clones": 800},
-            ),
-            (
                 "the 8 animals, pooled",
                 "intestine",
                 {"animals": 8, "clones": 800, "pool": True, "replicates": 100},
             ),
-            ("intestine", "intestine", {"method": "abc", "replicates": 50}),
         ]
     )
 
